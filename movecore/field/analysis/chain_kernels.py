@@ -13,7 +13,7 @@ from ..._support.common import Array, Indices
 from ..._support.compile import inline_kernel, inner_kernel, kernel
 from ...aid import kalman_kernels as kalman
 from ...aid.kalman_kernels import CARRY, KEEP, KEEP_H, LAG, Q_HH, Q_PP, Q_PV, Q_VV, START, System
-from .sweep_kernels import row_of, sweep
+from .sweep_kernels import PAIRS, row_of, sweep
 
 # Places in theta. One error scale for each kind of fix follows, and then the covariates' effects.
 FRICTION, SPEED, SD_H, MEMORY, RATIO, SLOW_FRICTION, SHARE, RATE, ROUND, ERRORS = range(10)
@@ -256,7 +256,8 @@ def advance(
         draw_theta(problem, state, proposal, strides, rng)
         if problem.two_gaits:
             table = draw_switching(problem, state, rng)
-            block = 2 * 8 ** rng.random() if len(left_out) == 0 and rng.random() < 0.5 else 1.0
+            chance = rng.random() if len(left_out) == 0 else 0.0
+            block = 1.0 if chance < 0.3 else PAIRS if chance < 0.7 else 2 * 8 ** rng.random()
         else:
             table, block = switching(problem, state.theta), 1.0
         values = natural(problem, state.theta)

@@ -21,6 +21,7 @@ WEIGHTS = np.geomspace(1e-7, 6, 26)
 MASS = WEIGHTS**2 * np.exp(-2 * WEIGHTS) / np.sum(WEIGHTS**2 * np.exp(-2 * WEIGHTS))
 MAX_GAIN = 4  # in one fix's log density, so that a few outliers cannot choose the model
 MIN_GAIN, MIN_Z = 0.1, 2.5
+GRADUAL_Z = 2  # where neither kind of change predicts better, abrupt ones mix far better
 MAX_RATIO = 0.25  # a slow gait any faster is a mere change of pace, which chains cannot agree on
 ENOUGH = 100  # hidden fixes. A short track is fitted several times, hiding others each time.
 
@@ -118,7 +119,7 @@ def choose_model(
                 best, *others = others
     if best is not None and others:
         mean, se = gain(predicted("abrupt", 0), predicted("gradual", 0))
-        best = "gradual" if mean > se else "abrupt"
+        best = "gradual" if mean > GRADUAL_Z * se else "abrupt"
     return best, unseen(best, folds), evidence
 
 

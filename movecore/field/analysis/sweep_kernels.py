@@ -36,6 +36,9 @@ from ..._support.matrix_kernels import (
 from ...aid import kalman_kernels as kalman
 from ...aid.kalman_kernels import KEEP_H, Q_HH, START, System
 
+PAIRS = 2.0  # blocks of this length are all alike, after a random start
+JOINTLY = 0.6  # the share of blocks that propose a weight along with the gaits
+
 
 @inline_kernel
 def row_of(n_spans: int, span: int, was_slow: int, slow: int) -> int:
@@ -163,23 +166,50 @@ def misfit(system: System, i: int, position: Vector, widen: float) -> tuple[floa
 
 
 @inline_kernel
-def draw_weight(
-    system: System, i: int, position: Vector, old: float, rng: np.random.Generator
-) -> float:
-    """Update a weight w, which divides the error covariance R and has a Gamma(2, 2) prior.
+def propose_weight(
+    system: System, i: int, x: float, y: float, old: float, rng: np.random.Generator
+) -> tuple[float, float]:
+    """Propose a weight w, which divides the error covariance R and has a Gamma(2, 2) prior.
 
     Half the proposals come from the prior. The rest come from Gamma(3, 2 + e' inverse(R) e / 2),
-    which is right if the other fixes settle the position, and so finds outliers in one step.
+    which is right if fix i is an error e away from (x, y), and so finds outliers in one step.
+    Also returns the part of the Metropolis-Hastings ratio that is not the likelihood.
     """
-    half = misfit(system, i, (position[0], position[1], 0.0, 0.0, 0.0), old)[1] / 2
+    half = misfit(system, i, (x, y, 0.0, 0.0, 0.0), old)[1] / 2
     new = rng.standard_exponential() + rng.standard_exponential()
     new = new / 2 if rng.random() < 0.5 else (new + rng.standard_exponential()) / (2 + half)
-    det_old, square_old = misfit(system, i, position, 1.0)
-    det_new, square_new = misfit(system, i, position, old / new)
     boost = (1 + half / 2) ** 3  # boost * w * exp(-half * w) is the second density over the prior
     odds = (1 + boost * old * math.exp(-half * old)) / (1 + boost * new * math.exp(-half * new))
-    odds *= math.sqrt(det_old / det_new) * math.exp((square_old - square_new) / 2)
-    return new if rng.random() < odds else old
+    return new, odds
+
+
+@inline_kernel
+def set_weight(system: System, weight: Array, i: int, new: float) -> None:
+    """Change a fix's weight, and its error covariance to match."""
+    widen, weight[i] = weight[i] / new, new
+    for a in range(3):
+        system.error[i, a] *= widen
+
+
+@inline_kernel
+def update_weight(
+    system: System, weight: Array, i: int, position: Vector, rng: np.random.Generator
+) -> None:
+    """Update a fix's weight, given the position that all the other fixes imply."""
+    new, odds = propose_weight(system, i, position[0], position[1], weight[i], rng)
+    det_old, square_old = misfit(system, i, position, 1.0)
+    det_new, square_new = misfit(system, i, position, weight[i] / new)
+    if rng.random() < odds * math.sqrt(det_old / det_new) * math.exp((square_old - square_new) / 2):
+        set_weight(system, weight, i, new)
+
+
+@inline_kernel
+def nearer_neighbour(xy: Array, i: int) -> tuple[float, float]:
+    """Return whichever of the fixes before and after fix i lies closer to it."""
+    a, b = i - 1, (i + 1) % len(xy)
+    to_a = (xy[a, 0] - xy[i, 0]) ** 2 + (xy[a, 1] - xy[i, 1]) ** 2
+    k = a if to_a < (xy[b, 0] - xy[i, 0]) ** 2 + (xy[b, 1] - xy[i, 1]) ** 2 else b
+    return xy[k, 0], xy[k, 1]
 
 
 @inner_kernel
@@ -202,23 +232,32 @@ def sweep(
     That alters the step after the block too, so the filter meets the message at that step's end.
     There the fix's weight is updated, and `left_out`, if it has rows, gets `meet`'s position.
     ``switching[span, a, b]`` is the log probability that gait b follows gait a.
+
+    An odd fix in a rest is an outlier, or else a hop in the fast gait. Neither its weight nor its
+    gaits can pass alone from one reading to the other. So many blocks propose a new weight for
+    their first fix as well, and a third of those leave the step that arrives there as it is.
     """
     pass_back(system, anchor, messages)
     (m, p), n, fix, first, end = blank(), len(span), system.fix, ZERO, ZERO
     while first < n:
         passed, position = (m, p), m
         kept, flipped, best = (m, p, m), 0, 0.0
+        chance = rng.random() if ratio < 1 and first < end and fix[first] >= 0 else 1.0
+        jointly, since = chance < JOINTLY, first + (chance < JOINTLY / 3 and end - first > 1)
+        old_weight = weight[fix[first]]
         for flip in range(2 if ratio < 1 else 1):
             mean, cov, log_density, dets, before = m, p, 0.0, 1.0, slow[first - 1]
+            if flip and jointly:
+                x, y = nearer_neighbour(system.xy, fix[first])
+                new, odds = propose_weight(system, fix[first], x, y, old_weight, rng)
+                set_weight(system, weight, fix[first], new)
+                log_density = math.log(odds)
             for j in range(first, min(end + 1, n)):
-                gait = slow[j] ^ (flip if j < end else 0)
+                gait = slow[j] ^ (flip if since <= j < end else 0)
                 log_density += switching[span[j], before, gait]
-                k, scale = (
-                    row_of(len(switching), span[j], before, gait),
-                    ratio if gait else 1.0,
-                )
+                k = row_of(len(switching), span[j], before, gait)
                 passed, before = (mean, cov), gait
-                mean, cov = kalman.predict(system, j, k, scale, mean, cov)
+                mean, cov = kalman.predict(system, j, k, ratio if gait else 1.0, mean, cov)
                 if j < end and fix[j] >= 0:
                     mean, cov, det, square = kalman.update(system, fix[j], mean, cov)
                     dets, log_density = dets * det, log_density - square / 2
@@ -234,15 +273,14 @@ def sweep(
             if flip == 0 or log_density - best > -rng.standard_exponential():
                 kept, flipped, best = (passed[0], passed[1], position), flip, log_density
         m, p, position = kept
-        for j in range(first, end):
+        for j in range(since, end):
             slow[j] ^= flipped
+        if jointly and not flipped:
+            set_weight(system, weight, fix[first], old_weight)
         if end < n:
             if len(left_out):
                 write_vector(position, left_out[end])
-            i = fix[end]
-            if i >= 0:
-                new = draw_weight(system, i, position, weight[i], rng)
-                for a in range(3):
-                    system.error[i, a] *= weight[i] / new
-                weight[i] = new
-        first, end = end, min(end + 1 + int(rng.standard_exponential() * (block - 1)), n)
+            if fix[end] >= 0:
+                update_weight(system, weight, fix[end], position, rng)
+        length = 1 + int(rng.standard_exponential() * (block - 1))
+        first, end = end, min(end + (2 if block == PAIRS and first < end else length), n)

@@ -7,13 +7,14 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import linalg, stats
+from scipy import linalg, special, stats
 
 import movecore as mc
 from movecore.aid import kalman_kernels as kalman
 from movecore.field.analysis import chain_kernels as kernels
 from movecore.field.analysis.drawing import Refined
 from movecore.field.analysis.layout import lay_out
+from movecore.field.analysis.sweep_kernels import PAIRS, sweep
 
 CHANGES = [None, "abrupt", "gradual"]
 LAGS, WEIGHTS = np.polynomial.legendre.leggauss(12)
@@ -193,3 +194,37 @@ def test_the_sampler_keeps_the_joint_distribution(changes):
 
 def test_that_test_notices_a_wrong_model():
     assert np.abs(drift_from_the_joint_distribution("abrupt", 120, right_errors=False)).max() > 5
+
+
+def test_a_sweep_moves_between_an_outlier_and_a_hop():
+    """One fix lies 250 m off a slow drift. Importance sampling says how likely a hop is."""
+    t, rng = np.arange(7) / 30, np.random.default_rng(1)
+    xy = np.c_[t, 0.25 * (np.arange(7) == 3)] + rng.normal(0, 0.005, (7, 2))
+    problem = lay_out(mc.Track(t, xy), np.array([50.0, 0]), "abrupt", {}).problem
+    theta = np.log([30, 8, 10, 1, 0.1, 3, 3, 8, 0.2, 0.003])
+    values, table = kernels.natural(problem, theta), kernels.switching(problem, theta)
+
+    n = 20_000
+    slow = (rng.random((n, 7)) < (chance := np.array([0.9, 0.9, 0.9, 0.5, 0.5, 0.9, 0.9]))) * 1
+    weights = rng.gamma(2, 1 / 2, (n, 7))
+    weights[:, 3] = np.exp(rng.uniform(-10, 2.5, n))
+    states = map(kernels.State, [theta] * n, slow.astype(np.int8), weights)
+    log_ratio = np.array([kernels.log_posterior(problem, theta, state) for state in states])
+    log_ratio += table[problem.step, np.roll(slow, 1, axis=1), slow].sum(axis=1)
+    log_ratio += 2 * (np.log(weights[:, 3]) - weights[:, 3])
+    log_ratio -= np.log(np.where(slow, chance, 1 - chance)).sum(axis=1)
+    importance = special.softmax(log_ratio)
+    expected = importance @ (slow[:, 3] == 0)
+    error = np.linalg.norm(importance * ((slow[:, 3] == 0) - expected))
+
+    slow, weight, hop = np.ones(7, np.int8), np.ones(7), np.empty(n)
+    for k in range(n):
+        system = kernels.as_system(problem, values, slow, weight)
+        sweep(
+            system, problem.step, problem.anchor, np.empty((7, 6, 5)), slow, weight,
+            values[kernels.RATIO], table, PAIRS, np.empty((0, 5)), rng,
+        )  # fmt: skip
+        hop[k] = slow[3] == 0
+    assert 0.05 < expected < 0.95 and np.mean(np.diff(hop) != 0) > 0.02
+    error = np.hypot(error, stats.sem(hop.reshape(40, -1).mean(axis=1)))
+    assert hop.mean() == pytest.approx(expected, abs=4 * error)
