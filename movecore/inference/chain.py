@@ -1,5 +1,7 @@
 """The arrays behind one Markov chain, and how warm-up tunes a set of chains."""
 
+from typing import Any
+
 import numpy as np
 
 from .._support.common import Array, Indices, runs
@@ -57,7 +59,7 @@ class Chain:
         gradients = design.gradients(start.xy[0])
         path_kernels.find_gradients(field, xy, 0, m, gradients)
         self.state = State(scales, np.zeros(len(design.coefficients)), xy, gradients)
-        self.sums, self.tally, self.rejections = design.reduce(start), np.zeros(4), np.zeros(m)
+        self.sums, self.tally, self.rejections = design.reduce(start), np.zeros(5), np.zeros(m)
         draw_given_sigma(design.scheme, self.sums, 0, scales, self.state.alpha, rng)
         self._trial = State(*(part.copy() for part in self.state))
         shapes = (m, 3), (n_terms, m), (n, 3), (2 * m + 4, 5), (2 * m + 4, 6), (2 * m + 4,)
@@ -96,6 +98,6 @@ class Reference:
         covariance += np.diag(0.01 * covariance.diagonal() + 1e-8)
         spread = np.linalg.cholesky(covariance)
         inverse = np.ascontiguousarray(np.linalg.inv(spread))
-        flags = {"blocks": blocks, "jumps": True, "adapting": True}
+        flags: dict[str, Any] = {"blocks": blocks, "walks": 1.0, "jumps": True, "adapting": True}
         revisits = np.zeros(gradients.shape[1])
         return Tuning(free, center, spread, inverse, gradients, Sums(*sums), revisits, **flags)

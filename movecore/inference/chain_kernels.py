@@ -19,7 +19,7 @@ from . import regression_kernels as regression
 from .path_kernels import MAX_BLOCK, Field, Fixes, Gaussian
 from .regression_kernels import GAMMA, SIGMA_ALPHA, SIGMA_S, SIGMA_V, Scheme, Sums
 
-LOST, WALKED, JUMPED, LOG_STEP = range(4)  # places in a chain's tally
+LOST, WALKS, WALKED, JUMPED, LOG_STEP = range(5)  # places in a chain's tally
 DEGREES = 6  # of the Student t that proposes jumps
 
 
@@ -43,6 +43,7 @@ class Tuning(NamedTuple):
     sums: Sums
     revisits: Array  # (m,): see `sweep`
     blocks: bool  # False gives the paper's single-site sampler, with no joint move
+    walks: float  # the share of iterations in which the joint move takes a random step
     jumps: bool
     adapting: bool
 
@@ -209,8 +210,10 @@ def advance(
     m, n_scales, p = len(scheme.root_dt), len(state.scales), len(state.alpha)
     y, z = np.zeros((m, 2)), np.zeros((m, 2))
     alpha_noise, path_noise, white = np.zeros(p), np.zeros(2 * m), np.zeros(2 * m)
+    accepted = False
     for iteration in range(len(out)):
-        paths.set_parameters(scheme, fixes, state.scales, state.alpha, gaussian)
+        if not accepted:  # an accepted joint move has left `gaussian` ready
+            paths.set_parameters(scheme, fixes, state.scales, state.alpha, gaussian)
         # Long blocks cross gaps between fixes; short ones are accepted near the centre.
         longest = int(16 * (MAX_BLOCK / 16) ** rng.random()) if tuning.blocks else 1
         if scheme.order == 1 and rng.random() < 0.15:
@@ -234,8 +237,8 @@ def advance(
         for move in range(3 if tuning.blocks and len(tuning.free) else 0):
             # Move 0 only finds the noise. Move 1 is a random walk, and move 2 a jump.
             jump, log_ratio = move == 2 and tuning.jumps, 0.0
-            if move == 1 and len(tuning.free) == 1 and tuning.jumps:
-                continue  # jumps fit one scale so well that a walk does not repay its cost
+            if move == 1 and rng.random() >= tuning.walks:
+                continue
             copy_state(state, trial)
             if move > 0:
                 step = math.exp(tally[LOG_STEP])
@@ -254,6 +257,7 @@ def advance(
                 copy_state(trial, state)
                 current = proposed
             tally[JUMPED if jump else WALKED] += accepted
+            tally[WALKS] += not jump
             if tuning.adapting and not jump:
                 tally[LOG_STEP] += 0.15 * (accepted - 0.3)
 

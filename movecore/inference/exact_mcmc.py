@@ -18,7 +18,7 @@ from ..posterior import Posterior
 from ..track import Track
 from . import direct
 from .chain import Chain, Reference, pack_field, pack_fixes
-from .chain_kernels import JUMPED, LOG_STEP, LOST, WALKED, Tuning
+from .chain_kernels import JUMPED, LOG_STEP, LOST, WALKED, WALKS, Tuning
 from .checks import check_maps, check_model, warn_if_terms_overlap
 from .design import Design
 from .imputation import on_model_grid
@@ -35,7 +35,7 @@ MAX_DOUBLINGS = 4
 # Beyond gamma * step = 1 the velocity reverses at each step, and at 2 a chain is caught for good.
 RUNAWAY = 1.5
 # Extra blocks for each grid point: where every block is rejected, and at most on average.
-REVISITS, MOST_REVISITS = 2.5, 0.15
+REVISITS, MOST_REVISITS = 1.0, 0.06
 
 
 def exact(
@@ -144,7 +144,7 @@ def exact(
             paths = replace(
                 starts, xy=np.concatenate(visited), velocity=None, at_fixes=None, source="exact"
             )
-            rates = _acceptance(team, samples.shape[1], len(free) if blocks else 0)
+            rates = _acceptance(team, samples.shape[1], blocks and len(free) > 0)
             named = design.name_draws(*np.split(samples, [len(SCALES)], axis=-1))
             post = Posterior(
                 model, method, paths, fixed, None, rates, *named, target_ess=target_ess
@@ -236,19 +236,22 @@ def _warm_up(runner: _Runner, free: Indices, iterations: int, blocks: bool) -> T
             tuning = tuning._replace(
                 revisits=wanted / max(wanted[-1] / len(wanted) / MOST_REVISITS, 1)
             )
-        step = np.mean([chain.tally[LOG_STEP] for chain in team])
+        tally = np.mean([chain.tally for chain in team], axis=0)
+        # Where most jumps are accepted, as with one scale, a walk seldom repays its cost.
+        missed = 1 - tally[JUMPED] / length
+        tuning = tuning._replace(walks=float(np.clip(4 * missed**2, 0.1, 1) * (len(free) > 1)))
         for chain in team:
             chain.tally[:] = chain.rejections[:] = 0
-            chain.tally[LOG_STEP] = step if share == WARMUP_WINDOWS[-1] else 0
+            chain.tally[LOG_STEP] = tally[LOG_STEP] if share == WARMUP_WINDOWS[-1] else 0
     return tuning._replace(adapting=False)
 
 
-def _acceptance(team: list[Chain], iterations: int, moved_jointly: int) -> dict[str, float]:
+def _acceptance(team: list[Chain], iterations: int, moved_jointly: bool) -> dict[str, float]:
     rates = {"path": 1 - float(np.mean([chain.rejections for chain in team])) / iterations}
     tally = np.mean([chain.tally for chain in team], axis=0) / iterations
-    if moved_jointly > 1:
-        rates["walk"] = float(tally[WALKED])
-    if moved_jointly > 0:
+    if tally[WALKS]:
+        rates["walk"] = float(tally[WALKED] / tally[WALKS])
+    if moved_jointly:
         rates["jump"] = float(tally[JUMPED])
     return rates
 

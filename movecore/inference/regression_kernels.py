@@ -114,15 +114,15 @@ def factor(
     first, base, gram, cross = scheme.first, scheme.base, sums.gram, sums.cross
     yy, yz, zz = sums.squares[k, 0], sums.squares[k, 1], sums.squares[k, 2]
     log_det, product, shared = 0.0, 1.0, 1 / sigma_alpha**2
-    for i in range(len(first)):
-        row = base[i]
+    for i in range(np.uint64(len(first))):  # unsigned indices need no test for a negative one
+        row = np.uint64(base[i])
         prior = scheme.own_precision[i] + scheme.shared_precision[i] * shared
         pivot, on_y, on_z = gram[k, row + i] + sigma * sigma * prior, cross[k, 0, i], cross[k, 1, i]
-        for j in range(first[i], i):
-            entry = gram[k, row + j]
-            for c in range(max(first[i], first[j]), j):
-                entry -= root[row + c] * root[base[j] + c]
-            entry *= root[base[j] + j]
+        for j in range(np.uint64(first[i]), i):
+            entry, above = gram[k, row + j], np.uint64(base[j])
+            for c in range(np.uint64(max(first[i], first[j])), j):
+                entry -= root[row + c] * root[above + c]
+            entry *= root[above + j]
             root[row + j] = entry
             pivot -= entry * entry
             on_y -= entry * white[0, j]
@@ -143,8 +143,9 @@ def back_substitute(scheme: Scheme, root: Array, vector: Array) -> None:
     first, base = scheme.first, scheme.base
     for i in range(len(vector) - 1, -1, -1):
         vector[i] *= root[base[i] + i]
-        for j in range(first[i], i):
-            vector[j] -= root[base[i] + j] * vector[i]
+        row, solved = np.uint64(base[i]), vector[i]
+        for j in range(np.uint64(first[i]), np.uint64(i)):
+            vector[j] -= root[row + j] * solved
 
 
 @kernel
