@@ -1,15 +1,16 @@
 """The Gaussian process (GP) imputation distribution.
 
 Each axis has its own constant mean and the covariance ``sigma**2 * exp(-lag**2 / (2 * range**2))``.
-One process runs through all trips. The algebra is dense, so the cost grows with the cube of the
-number of fixes.
+One process runs through all trips. Fixes many ranges apart are independent to within rounding, so
+their covariance is kept as a band. At worst, the cost grows with the cube of their number.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
-from scipy.linalg import LinAlgError, cho_solve, cholesky, solve_triangular
+from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded, lapack
 
 from .._support.common import Array, Indices
 from ..track import Track
@@ -18,6 +19,7 @@ from .base import AID, Params, check_can_be_fitted
 MAX_FIXES = 2_000
 BUMPS_PER_RANGE = 2.5  # sums of bumps this close match the covariance to 13 digits
 BUMP_REACH = 14  # further bumps add less than rounding does
+REACH = 9  # ranges, beyond which a correlation is less than rounding
 CHUNK = 2_000
 
 
@@ -40,7 +42,9 @@ class GP(AID):
                 'The GP gives every fix the same error, but this track states its own. Use "ctcrw",'
                 " or set the stated errors aside with track.replace(error=None)."
             )
-        self._squared_lags = np.subtract.outer(track.t, track.t) ** 2
+        later = sliding_window_view(np.r_[track.t, np.full(len(track) - 1, np.inf)], len(track))
+        self._squared_lags = (later - track.t[:, None]) ** 2  # [i, k]: from fix i to fix i + k
+        self._shortest = np.sqrt(self._squared_lags.min(axis=0))
         self._span, self._spread = np.ptp(track.t), np.sqrt(track.xy.var(axis=0).mean())
         super().__init__(track, sigma_s)
         self.params["mean_x"], self.params["mean_y"] = self._whiten(self.params)[1].tolist()
@@ -64,16 +68,20 @@ class GP(AID):
     def _covariance(self, params: Params, squared_lags: Array) -> Array:
         length, sigma = params["range"], params["sigma"]
         # Stopping short of underflow keeps slow subnormal numbers out of the factorisation.
-        return sigma**2 * np.exp(np.maximum(squared_lags * (-0.5 / length**2), -100))
+        exponent = squared_lags * (-0.5 / length**2)
+        covariance = np.exp(np.maximum(exponent, -100, out=exponent), out=exponent)
+        covariance *= sigma**2
+        return covariance
 
     def _whiten(self, params: Params) -> tuple[Array, Array, Array]:
-        """Return the fixes' Cholesky factor, the best mean, and the whitened residuals."""
-        covariance = self._covariance(params, self._squared_lags)
-        covariance[np.diag_indices_from(covariance)] += params["sigma_s"] ** 2
-        root = cholesky(covariance.T, lower=True, overwrite_a=True, check_finite=False)
+        """Return the band of the fixes' Cholesky factor, the best mean, and whitened residuals."""
+        width = np.searchsorted(self._shortest, REACH * params["range"])
+        band = self._covariance(params, self._squared_lags[:, :width]).T
+        band[0] += params["sigma_s"] ** 2
+        root = cholesky_banded(band, lower=True, overwrite_ab=True, check_finite=False)
         origin = self.track.xy.mean(axis=0)
-        columns = np.column_stack([np.ones(len(root)), self.track.xy - origin])
-        white = solve_triangular(root, columns, lower=True, check_finite=False)
+        columns = np.column_stack([np.ones(len(self.track)), self.track.xy - origin])
+        white = _forward_solve(root, columns)
         ones, xy = white[:, 0], white[:, 1:]
         mean = ones @ xy / (ones @ ones)
         return root, origin + mean, xy - np.outer(ones, mean)
@@ -83,7 +91,7 @@ class GP(AID):
             root, _, white = self._whiten(params)
         except LinAlgError:
             return -np.inf
-        log_det = 4 * np.log(np.diag(root)).sum()
+        log_det = 4 * np.log(root[0]).sum()
         return float(-0.5 * (white.size * np.log(2 * np.pi) + log_det + np.sum(white**2)))
 
     def residuals(self) -> Array:
@@ -99,11 +107,11 @@ class GP(AID):
 
     def moments(self, t: Array, trip: Indices) -> tuple[Array, Array, Array]:
         root, level, _ = self._whiten(self.params)
-        weights = cho_solve((root, True), self.track.xy - level)
+        weights = cho_solve_banded((root, True), self.track.xy - level)
         mean, sd, velocity = np.empty((3, len(t), 2))
         for rows, covariance, slope in self._cross(self.params, t):
             mean[rows], velocity[rows] = level + covariance @ weights, slope @ weights
-            explained = np.sum(solve_triangular(root, covariance.T, lower=True) ** 2, axis=0)
+            explained = np.sum(_forward_solve(root, covariance.T) ** 2, axis=0)
             sd[rows] = np.sqrt((self.params["sigma"] ** 2 - explained).clip(0))[:, None]
         return mean, sd, velocity
 
@@ -117,7 +125,8 @@ class GP(AID):
         position, velocity = _prior_draws(times, params["range"], params["sigma"], 2 * n_paths, rng)
         position += np.tile(level, n_paths)
         noise = params["sigma_s"] * rng.standard_normal(position[m:].shape)
-        weights = cho_solve((root, True), np.tile(self.track.xy, n_paths) - position[m:] - noise)
+        misfit = np.tile(self.track.xy, n_paths) - position[m:] - noise
+        weights = cho_solve_banded((root, True), misfit)
         for rows, covariance, slope in self._cross(params, times):
             position[rows] += covariance @ weights
             velocity[rows] += slope @ weights
@@ -126,6 +135,11 @@ class GP(AID):
             return np.ascontiguousarray(columns.reshape(-1, n_paths, 2).swapaxes(0, 1))
 
         return by_path(position[:m]), by_path(velocity[:m]), by_path(position[m:])
+
+
+def _forward_solve(root: Array, columns: Array) -> Array:
+    """Return ``inverse(L) @ columns``, where `root` is the band of the lower triangular L."""
+    return lapack.dtbtrs(root, columns, uplo="L")[0]
 
 
 def _prior_draws(
