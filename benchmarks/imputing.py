@@ -1,7 +1,9 @@
 """The CTCRW beside statsmodels, and its draws beside NumPy's normal variates."""
 
 from collections.abc import Iterator
+from unittest import mock
 
+import numba
 import numpy as np
 from measure import Row, timed, weekly_trips
 from scipy.stats import norm
@@ -77,9 +79,21 @@ def run() -> Iterator[Row]:
 
     # A position and a velocity on two axes, at each grid point and each fix.
     shape, rng = (N_PATHS, len(grid) + len(track), 4), np.random.default_rng(1)
-    drawing, _ = timed(lambda: aid.sample(N_PATHS, STEP, seed=1))
-    normals, _ = timed(lambda: rng.standard_normal(shape))
+    jobs = (
+        lambda: rng.standard_normal(shape),
+        lambda: aid.sample(N_PATHS, STEP, seed=1),
+        lambda: mc.fit_aid(track).sample(N_PATHS, STEP, seed=1),
+    )
+
+    def in_turns() -> np.ndarray:
+        """So that a slow spell of the machine touches all the jobs alike."""
+        return np.median([[timed(job, repeats=1)[0] for job in jobs] for _ in range(25)], axis=0)
+
+    normals, drawing, both = in_turns()
     result = f"{drawing:.3f} s, {drawing / normals:.1f} times NumPy's normals"
     yield Row("The paths alone", result, "3 times", drawing < 3 * normals)
-    result = f"{ours / normals:.1f} times NumPy's normals"
-    yield Row("The fit and the paths", result, "1.5 times", ours < 1.5 * normals)
+    result = f"{both / normals:.2f} times NumPy's normals"
+    yield Row("The fit and the paths", result, "1.5 times", both < 1.5 * normals)
+    with mock.patch.object(numba.config, "NUMBA_NUM_THREADS", 1):
+        normals, _, both = in_turns()
+    yield Row("The same on one core", f"{both / normals:.2f} times NumPy's normals")

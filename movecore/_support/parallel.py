@@ -1,11 +1,16 @@
-"""Many independent jobs through joblib, where one that fails does not stop the rest."""
+"""Work side by side: random draws on threads, and independent jobs through joblib."""
 
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple
 
+import numba
+import numpy as np
+
+from .common import Array
 from .progress import progress_bar
 
 _lock = threading.Lock()
@@ -21,10 +26,30 @@ class Outcome(NamedTuple):
     warnings: list[str]
 
 
+def fill_in_parts(
+    fill: Callable[..., None], arrays: list[Array], rows: int, rng: np.random.Generator
+) -> None:
+    """Call ``fill(generator, *arrays)`` on at most so many rows at a time.
+
+    Each part has its own generator, of NumPy's quickest kind, so the number of threads changes
+    nothing. NUMBA_NUM_THREADS sets that number, and joblib lowers it in its workers.
+    """
+    n_parts = -(-len(arrays[0]) // rows)
+    if n_parts == 1:
+        return fill(rng, *arrays)
+    seeds = rng.integers(2**63, size=n_parts)
+    generators = [np.random.Generator(np.random.SFC64(seed)) for seed in seeds]
+    with ThreadPoolExecutor(vars(numba.config)["NUMBA_NUM_THREADS"]) as pool:
+        list(pool.map(fill, generators, *(np.array_split(array, n_parts) for array in arrays)))
+
+
 def attempt_all(
     jobs: Sequence[Callable[[], Any]], n_jobs: int, progress: bool, label: str
 ) -> list[Outcome]:
-    """Run the jobs on the active joblib backend, and return their outcomes in order."""
+    """Run the jobs on the active joblib backend, and return their outcomes in order.
+
+    One that fails does not stop the rest.
+    """
     import joblib
 
     try:

@@ -1,5 +1,6 @@
 """What every AID does: maximum likelihood, standard errors, prediction and drawing paths."""
 
+import math
 import warnings
 from abc import ABC, abstractmethod
 from functools import cached_property
@@ -197,6 +198,8 @@ class AID(Displayed, ABC):
             Hours between grid points; `default_step` if not given. The grid starts at the first
             fix of each trip and ends at or just after the last.
         seed : int or numpy Generator, optional
+            The same seed gives the same paths on any number of cores. A large draw uses them all,
+            unless the environment variable ``NUMBA_NUM_THREADS`` allows fewer.
         draw_params : bool
             Give each path its own parameters, drawn from the likelihood with a flat prior on
             their logarithms, instead of the estimates.
@@ -310,8 +313,8 @@ class AID(Displayed, ABC):
         return self._to_scale(params)
 
     def _unpack(self, theta: Array) -> Params:
-        pairs = zip(self._scales.items(), theta, strict=True)
-        return {k: float(x * s if s else np.exp(x)) for (k, s), x in pairs} | self._fixed
+        pairs = zip(self._scales.items(), theta.tolist(), strict=True)
+        return {k: x * s if s else math.exp(x) for (k, s), x in pairs} | self._fixed
 
     def _describe(self) -> tuple[str, pd.DataFrame]:
         fixed = "" if self.fixed_sigma_s is None else ", with sigma_s fixed"

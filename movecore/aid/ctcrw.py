@@ -5,20 +5,33 @@ on the position and a stationary velocity. The transition between two times is e
 the likelihood nor the draws depend on a step. The filter is that of `kalman_kernels`, with no pull.
 """
 
-from typing import Any
+import math
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._support.common import Array, Indices
+from .._support.parallel import fill_in_parts
 from ..track import Track, stated_error, usual_gaps
 from . import ctcrw_kernels
 from . import kalman_kernels as kalman
 from .base import AID, Batches, Draws, Params, check_can_be_fitted, stack
+from .likelihood import Peak
 
 BROWNIAN_FRICTION = 4  # times the gap: under 2% of the velocity lasts from one fix to the next
+PART = 2**18  # positions that are worth a thread of their own
 _DO_NOT_STORE = np.empty((0, 5)), np.empty((0, 5, 5))
 # The spans of the steps, and the fields of a `System` that belong to nodes.
 Nodes = tuple[Array, tuple[Indices, Array, Array, Array, Indices]]
+
+
+class Merged(NamedTuple):
+    """The fixes and some wanted times, in order of time."""
+
+    nodes: Nodes
+    source: Indices  # each node's place among the fixes, and then the wanted times
+    early: Indices  # the nodes before a trip's first fix
 
 
 class CTCRW(AID):
@@ -43,20 +56,32 @@ class CTCRW(AID):
         self._memory = 1 / self.params["gamma"]
 
     def guess(self) -> list[Params]:
-        def rescaled(friction: float, noise: float) -> Params:
-            sigma = self._hop / self._gap**1.5 * min(friction, 1) ** 0.5 * (1 + friction)
-            start = {"gamma": friction / self._gap, "sigma": sigma, "sigma_s": noise * self._hop}
-            squares = self._filter(start | self._fixed)[1]
-            factor = max(squares / self._n_residuals, 1e-12) ** 0.5
-            return start | {name: factor * start[name] for name in ("sigma", "sigma_s")}
-
         # A rough path with small errors and a smooth one with large errors can be separate peaks.
-        groups = [
-            [rescaled(friction, noise) for friction in (0.02, 0.3, 5)] for noise in (0.02, 0.5)
-        ]
-        return [
-            max(group, key=lambda p: self.log_likelihood_at(p | self._fixed)) for group in groups
-        ]
+        groups = [[np.log([f, noise]) for f in (0.02, 0.3, 5)] for noise in (0.02, 0.5)]
+        if self._fixed or self._stated.any():
+            scaled = [[self._at_best_scale(shape)[0] for shape in group] for group in groups]
+            return [max(g, key=lambda p: self.log_likelihood_at(p | self._fixed)) for g in scaled]
+
+        def profile(shape: Array) -> float:
+            return self._at_best_scale(shape)[1]
+
+        # With no error given, the best scale is exact, which leaves two numbers to search for.
+        starts, limits = [max(g, key=profile) for g in groups], np.log([[1e-6, 1e4], [1e-6, 1e6]])
+        return [self._at_best_scale(Peak(profile, starts, limits, len(self.track)).theta)[0]]
+
+    def _at_best_scale(self, shape: Array) -> tuple[Params, float]:
+        """Return parameters with this shape, and their profile log likelihood.
+
+        The shape is the logarithms of gamma times the gap, and of the error beside the movement.
+        Multiplying both sds by c adds ``n log(c**2)`` to log det S and divides the squares by c**2.
+        """
+        friction, noise = np.exp(shape).tolist()
+        sigma = self._hop / self._gap**1.5 * math.sqrt(friction * (1 + friction))
+        params = {"gamma": friction / self._gap, "sigma": sigma, "sigma_s": noise * self._hop}
+        log_det, squares = self._filter(params | self._fixed)
+        variance = max(squares / self._n_residuals, 1e-12)
+        params |= {name: variance**0.5 * params[name] for name in ("sigma", "sigma_s")}
+        return params, -(log_det + self._n_residuals * math.log(variance)) / 2
 
     def bounds(self) -> dict[str, tuple[float, float]]:
         sigma = self._hop / self._gap**1.5  # bounded as `_pack` rescales it
@@ -91,8 +116,8 @@ class CTCRW(AID):
 
     def log_likelihood_at(self, params: Params) -> float:
         log_det, squares = self._filter(params)
-        value = -0.5 * (self._n_residuals * np.log(2 * np.pi) + log_det + squares)
-        return float(value) if np.isfinite(value) else -np.inf
+        value = -0.5 * (self._n_residuals * math.log(2 * math.pi) + log_det + squares)
+        return float(value) if math.isfinite(value) else -np.inf
 
     def residuals(self) -> Array:
         system, n = self._system(self.params, self._fix_nodes), len(self.track)
@@ -110,18 +135,18 @@ class CTCRW(AID):
         return residuals
 
     def moments(self, t: Array, trip: Indices) -> tuple[Array, Array, Array]:
-        chain, source = self._backward_steps(self.params, t, trip)
-        mean, sd = kalman.smooth(*chain)
-        wanted = np.argsort(source)[len(self.track) :]
+        merged = self._merge(t, trip)
+        mean, sd = kalman.smooth(*self._backward_steps(self.params, merged))
+        wanted = np.argsort(merged.source)[len(self.track) :]
         return mean[wanted, :2], sd[wanted, :2], mean[wanted, 2:4]
 
     def draw(
         self, params: Params, t: Array, trip: Indices, n_paths: int, rng: np.random.Generator
     ) -> tuple[Array, Array, Array]:
-        chain, source = self._backward_steps(params, t, trip)
-        xy, velocity = np.empty((n_paths, len(t), 2)), np.empty((n_paths, len(t), 2))
-        at_fixes = np.empty((n_paths, len(self.track), 2))
-        ctcrw_kernels.draw(*chain, source, rng, xy, velocity, at_fixes)
+        merged = self._merge(t, trip)
+        xy, velocity, at_fixes = (np.empty((n_paths, len(u), 2)) for u in (t, t, self.track.t))
+        fill = partial(ctcrw_kernels.draw, *self._backward_steps(params, merged), merged.source)
+        fill_in_parts(fill, [xy, velocity, at_fixes], -(-PART // len(merged.source)), rng)
         return xy, velocity, at_fixes
 
     def _draw_off_land(
@@ -131,10 +156,11 @@ class CTCRW(AID):
 
         reach = 5 * self.moments(t, trip)[1].max()
         water, each = Water(land, self.track, self.params["sigma_s"], reach), []
+        merged = self._merge(t, trip)
+        fixes, points = np.split(np.argsort(merged.source), [len(self.track)])
         for params, n_paths in batches:
-            (shift, gain, root), source = self._backward_steps(params, t, trip)
+            shift, gain, root = self._backward_steps(params, merged)
             chain = shift[:, :4].copy(), gain[:, :4, :4].copy(), root[:, :4, :4].copy()
-            fixes, points = np.split(np.argsort(source), [len(self.track)])
             states, blocked = water.draw(chain, fixes, points, trip, n_paths, rng)
             xy, velocity = states[..., :2], states[..., 2:4]
             each.append((xy.take(points, 1), velocity.take(points, 1), xy.take(fixes, 1), blocked))
@@ -158,24 +184,25 @@ class CTCRW(AID):
     def _filter(self, params: Params) -> tuple[float, float]:
         return kalman.kalman_filter(self._system(params, self._fix_nodes), *_DO_NOT_STORE)
 
-    def _backward_steps(
-        self, params: Params, t: Array, trip: Indices
-    ) -> tuple[tuple[Array, Array, Array], Indices]:
+    def _merge(self, t: Array, trip: Indices) -> Merged:
         times = np.concatenate([self.track.t, t])
         source = np.argsort(times, kind="stable")
         times, trips = times[source], np.concatenate([self.track.trip, trip])[source]
         nodes = self._nodes(times, trips, np.where(source < len(self.track), source, -1))
-        system = self._system(params, nodes)
+        early = np.flatnonzero((nodes[1][0][1:] == kalman.START) & (np.diff(trips) == 0))
+        return Merged(nodes, source, early)
+
+    def _backward_steps(self, params: Params, merged: Merged) -> tuple[Array, Array, Array]:
+        system, early = self._system(params, merged.nodes), merged.early
         shift, gain, root = kalman.backward_steps(system)
-        # Before a trip's first fix the process runs backwards, with the velocity reversed.
-        early = np.flatnonzero((system.step[1:] == kalman.START) & (np.diff(trips) == 0))
-        carry, keep, _, q_pp, q_pv, q_vv = system.steps[early + 2, :6].T
-        shift[early], gain[early], root[early] = 0, 0, 0
-        for p, v in (0, 2), (1, 3):
-            gain[early, p, p], gain[early, p, v], gain[early, v, v] = 1, -carry, keep
-            shared = -q_pv / np.sqrt(q_pp + 1e-300)
-            root[early, p, p], root[early, v, p] = np.sqrt(q_pp), shared
-            root[early, v, v] = np.sqrt(q_vv - shared**2)
+        if len(early):  # the process runs backwards there, with the velocity reversed
+            carry, keep, _, q_pp, q_pv, q_vv = system.steps[early + 2, :6].T
+            shift[early], gain[early], root[early] = 0, 0, 0
+            for p, v in (0, 2), (1, 3):
+                gain[early, p, p], gain[early, p, v], gain[early, v, v] = 1, -carry, keep
+                shared = -q_pv / np.sqrt(q_pp + 1e-300)
+                root[early, p, p], root[early, v, p] = np.sqrt(q_pp), shared
+                root[early, v, v] = np.sqrt(q_vv - shared**2)
         shift[:, :2] += self._origin
-        shift -= gain[:, :, 0] * self._origin[0] + gain[:, :, 1] * self._origin[1]
-        return (shift, gain, root), source
+        shift -= (gain.reshape(-1, 5)[:, :2] @ self._origin).reshape(-1, 5)
+        return shift, gain, root

@@ -1,5 +1,6 @@
 """The peak of a log likelihood, its curvature there, and draws from around it."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 
@@ -9,6 +10,7 @@ from scipy.optimize import OptimizeResult, minimize
 from .._support.common import Array
 
 SAME_PEAK = 0.3  # a search that comes this near to where another ended would end there too
+NUDGE = 1e-7  # for slopes
 METROPOLIS_STEPS = 5  # for each parameter, between two draws; enough to forget the last
 
 
@@ -20,18 +22,17 @@ class Peak:
     ) -> None:
         def cost(theta: Array) -> float:
             value = -log_likelihood(theta) / n
-            return value if np.isfinite(value) else 1e10
+            return value if math.isfinite(value) else 1e10
 
         def with_slope(theta: Array) -> tuple[float, Array]:
             here = cost(theta)
-            return here, np.array(
-                [cost(x) - here for x in theta + 1e-7 * np.eye(len(theta))]
-            ) / 1e-7
+            return here, np.array([cost(x) - here for x in theta + nudges]) / NUDGE
 
         def stop_at_known_peak(theta: Array) -> None:
             if any(np.abs(theta - fit.x).max() < SAME_PEAK for fit in fits):
                 raise StopIteration
 
+        nudges = NUDGE * np.eye(len(bounds))
         fits: list[OptimizeResult] = []
         how = {"jac": True, "bounds": bounds, "options": {"ftol": 1e-11, "gtol": 1e-6}}
         for start in starts:
@@ -78,11 +79,13 @@ class Peak:
         spread = 1.4 * directions / np.sqrt(information.clip(0.5))
         theta, height, kept = self.theta, self.log_likelihood(self.theta), []
         thinning = METROPOLIS_STEPS * max(len(theta), 3)
-        for _ in range(n_draws * thinning):
-            proposal = theta + spread @ rng.standard_normal(len(theta))
-            if np.all((self.bounds[:, 0] <= proposal) & (proposal <= self.bounds[:, 1])):
+        moves = rng.standard_normal((n_draws * thinning, len(theta))) @ spread.T
+        thresholds, bounds = -rng.exponential(size=len(moves)), self.bounds.tolist()
+        for move, threshold in zip(moves, thresholds, strict=True):
+            proposal = theta + move
+            if all(a <= x <= b for x, (a, b) in zip(proposal.tolist(), bounds, strict=True)):
                 new_height = self.log_likelihood(proposal)
-                if new_height - height > -rng.exponential():
+                if new_height - height > threshold:
                     theta, height = proposal, new_height
             kept.append(theta)
         return kept[thinning - 1 :: thinning]

@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -5,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import integrate, linalg, stats
 
 import movecore as mc
-from movecore.aid.ctcrw import CTCRW
+from movecore.aid.ctcrw import CTCRW, PART
 from movecore.aid.kalman_kernels import Q_PP, Q_PV, Q_VV, transitions
 
 
@@ -108,6 +109,15 @@ def test_draws_have_the_dense_joint_distribution():
     )
     assert np.abs(white.mean(axis=1)).max() < 4.5 / np.sqrt(n_paths)
     assert np.abs(np.cov(white) - np.eye(len(white))).max() < 4.5 * np.sqrt(2 / n_paths)
+
+
+def test_a_large_draw_is_the_same_on_any_number_of_threads(monkeypatch):
+    aid, draws = CTCRW(awkward_track(1)), []
+    for threads in 1, 3:
+        monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
+        draws.append(aid.sample(20_000, step=2.0, seed=1).xy)
+    np.testing.assert_array_equal(*draws)
+    assert draws[0][..., 0].size > PART and len(np.unique(draws[0][:, 0, 0])) == 20_000
 
 
 def test_velocities_are_the_slope_of_the_path_and_differences_keep_two_thirds():
