@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 Velocity = Literal["difference", "aid"]
 MAX_TIMES = 1_200
 TIMES_PER_SPLINE = 8
+TIMES_AT_ONCE = 100  # few enough for their draws to stay in the processor's cache
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -154,7 +155,7 @@ class Posterior(Displayed):
     def band(self, name: str = "beta", *, level: float = 0.95) -> pd.DataFrame:
         """Return the mean, median and equal-tailed interval of a parameter at each time in `t`."""
         pieces = []
-        for t in np.array_split(self.t, -(-len(self.t) // MAX_TIMES)):
+        for t in np.array_split(self.t, -(-len(self.t) // TIMES_AT_ONCE)):
             pieces.append(describe_draws(self.at(t, name).reshape(-1, len(t)).T, level))
         table = pd.concat(pieces, ignore_index=True)
         return time_columns(self.t, self.trip, self.paths.track).join(table)
