@@ -115,9 +115,9 @@ def test_a_large_draw_is_the_same_on_any_number_of_threads(monkeypatch):
     aid, draws = CTCRW(awkward_track(1)), []
     for threads in 1, 3:
         monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
-        draws.append(aid.sample(20_000, step=2.0, seed=1).xy)
+        draws.append(aid.sample(40_000, step=2.0, seed=1).xy)
     np.testing.assert_array_equal(*draws)
-    assert draws[0][..., 0].size > PART and len(np.unique(draws[0][:, 0, 0])) == 20_000
+    assert draws[0][..., 0].size > PART and len(np.unique(draws[0][:, 0, 0])) == 40_000
 
 
 def test_velocities_are_the_slope_of_the_path_and_differences_keep_two_thirds():

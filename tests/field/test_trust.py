@@ -48,11 +48,15 @@ def test_against_an_exact_truth_a_sparse_design_fails():
     assert result.summary().loc["beta", "bias_upper"] < -0.25
 
 
-def test_a_design_that_lies_on_the_lines_is_undecided():
-    """With 100 replicates, its pull has a bias of -28 ± 4% and a coverage of 82 ± 4%."""
-    result = check_against_exact(90, MODEL, 30)
-    assert result.verdict.startswith("Undecided: the pull is unclear")
-    assert result.summary().loc["beta", "bias_upper"] < -0.15
+def test_a_design_near_the_lines_takes_many_replicates_to_fail():
+    """With 240 replicates its pull has a bias of -33 ± 3% and a coverage of 79 ± 3%. With 30, it
+    is about as often undecided as not passed."""
+    result = check_against_exact(90, MODEL, 120)
+    assert result.verdict.startswith("Not passed")
+    tens = result.replicates.groupby(result.replicates["replicate"] // 10)
+    few = [mc.trust.TrustCheck(table, result.curves, "") for _, table in tens]
+    assert not any(short.passed for short in few)
+    assert sum(short.verdict.startswith("Undecided: the pull is unclear") for short in few) > 6
 
 
 def constructed(coverage, bias, n=100, caveat="", failed=0):
