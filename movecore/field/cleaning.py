@@ -169,6 +169,17 @@ def split_trips(
             return found
 
 
+def warn_if_never_near(track: Track, center: Array, called: str, stacklevel: int) -> None:
+    """Warn if the animal stays far from the place that its trips are said to start from."""
+    distance = np.hypot(*(track.xy - center).T)
+    if distance.min() > distance.max() / 2:
+        warnings.warn(
+            f"No fix is within {distance.min():,.0f} km of {called}, so these are not trips from "
+            "it. Check its signs, and that the longitude comes before the latitude.",
+            stacklevel=stacklevel,
+        )
+
+
 def leave_out(track: Track, keep: Mask, reason: str | NDArray[np.object_]) -> Track:
     """Move the fixes that are not kept into the report, with one reason or one for each fix."""
     if keep.all():

@@ -18,7 +18,7 @@ from ..inference.pilot import PILOT_PATHS, lay_out, pilot_friction
 from ..models import MAX_FRICTION_PER_STEP, Friction, SecondOrder
 from ..posterior import Posterior, Velocity
 from ..track import Track, fix_gaps, usual_gaps
-from .cleaning import split_trips, thin
+from .cleaning import split_trips, thin, warn_if_never_near
 
 MAX_REFINED_POINTS = 200_000  # a step is not shortened beyond this many grid points
 BURST = 1 / 30  # hours for which a GPS error lasts
@@ -96,13 +96,7 @@ def fit_trips(
     count("n_paths", n_paths)
     choice("velocity", velocity, VELOCITIES)
     trips = split_trips(track, center, radius=radius, max_gap=max_gap, min_fixes=min_fixes)
-    distance = np.hypot(*(track.xy - np.asarray(center)).T)
-    if distance.min() > distance.max() / 2:
-        warnings.warn(
-            f"No fix is within {distance.min():,.0f} km of center, so these are not trips from "
-            "it. Check its signs, and that the longitude comes first in track.project(lon, lat).",
-            stacklevel=2,
-        )
+    warn_if_never_near(track, np.asarray(center), "center", stacklevel=3)
     return both_stages(model, trips, n_paths, step, sigma_s, velocity, seed)
 
 

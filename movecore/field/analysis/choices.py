@@ -10,7 +10,7 @@ from ..._support.common import Array, non_negative, point, runs
 from ..._support.grid import round_step
 from ...aid.base import check_can_be_fitted
 from ...track import Track, fix_gaps
-from ..cleaning import drop_too_fast, leave_out, split_trips, thin
+from ..cleaning import drop_too_fast, leave_out, split_trips, thin, warn_if_never_near
 from .layout import steady_speeds
 
 INTERVAL = 2 / 60  # hours. The errors of fixes any closer are seldom independent.
@@ -53,13 +53,7 @@ def choose_fixes(
         )
     trips = split_trips(possible, center, **splitting)
     if center is not None:
-        distance = np.hypot(*(possible.xy - center).T)
-        if distance.min() > distance.max() / 2:
-            warnings.warn(
-                f"No fix is within {distance.min():,.0f} km of the colony, so these are not trips "
-                "from it. Check its signs, and that the longitude comes first.",
-                stacklevel=4,
-            )
+        warn_if_never_near(possible, center, "the colony", stacklevel=5)
     trips = _without_stale_fixes(trips)
     interval = _interval(trips) if interval is None else non_negative("interval", interval)
     trips = thin(trips, interval) if interval else trips

@@ -8,19 +8,10 @@ import pandas as pd
 
 from ..._support.common import Array, runs
 from ...track import Track
+from .words import MEANINGS
 
 Covariates: TypeAlias = pd.DataFrame | str | Sequence[str] | None
-RESERVED = {"gamma", "sigma_v", "sigma_h", "memory", "gait_ratio", "share_slow", "switch_rate"}
-RESERVED |= {
-    "sigma_round",
-    "gamma_slow",
-    "homing_speed",
-    "speed",
-    "travelling",
-    "chain",
-    "draw",
-    "trip",
-}
+RESERVED = {*MEANINGS, "travelling", "chain", "draw", "trip"}
 MAX_HOLE = 5  # times the table's usual spacing
 
 

@@ -11,7 +11,7 @@ from ..._support.draws import MAX_R_HAT
 from . import hidden
 from .chain_kernels import MAX_RATIO, MIN_MEMORY, MIN_RATIO, SPEED, natural
 from .record import Record, running_version
-from .words import MEANINGS
+from .words import quantities
 
 PRIORS = {
     "gamma": "friction γ (per hour)",
@@ -169,15 +169,14 @@ def _checks(fits: list[Record]) -> Iterable[str]:
         f"{' and states updated as in Gerlach et al. (2000)' * gerlach}. Each of {chains} chains "
         f"ran for {_span((fit.draws.iterations for fit in fits), 6)} iterations after warm-up, and "
         f"gave {kept} draws. For the main quantities, the rank-normalised R-hat of Vehtari et al. "
-        f"(2021) was at most {main['r_hat'].max():.3f}, and effective sample sizes were at least "
+        f"(2021) was at most {main['r_hat'].max():.4f}, and effective sample sizes were at least "
         f"{main[['ess_bulk', 'ess_tail']].min(axis=None):.0f}."
     )
     if not rows["met"].all():
-        stems = rows.index[~rows["met"]].str.replace(r"\[.*|(?<=^sigma_s)_\d+", "", regex=True)
         yield (
             f"The chains DID NOT CONVERGE{_share(not table['met'].all() for table in tables)} "
             f"(target R-hat {MAX_R_HAT}, effective size {fits[0].choices['target_ess']:g}), on "
-            f"{', '.join(MEANINGS.get(stem, stem) for stem in stems.unique())}."
+            f"{quantities(rows.index[~rows['met']])}."
         )
     if predicted := [fit.hidden for fit in fits if fit.hidden is not None]:
         n, _, half, most = hidden.coverage(pd.concat(predicted)).loc["all"]

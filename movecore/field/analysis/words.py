@@ -134,17 +134,21 @@ def check(coverage: pd.DataFrame | None) -> str:
     return text
 
 
+def quantities(names: pd.Index) -> str:
+    """List what these rows of the diagnostics are about, each thing once."""
+    stems = names.str.replace(r"\[.*|(?<=^sigma_s)_\d+", "", regex=True).unique()
+    return ", ".join(MEANINGS.get(stem, stem) for stem in stems)
+
+
 def convergence(diagnostics: pd.DataFrame, iterations: int, n_gaits: int) -> str:
     """Say that the chains agree, or on what they do not, and what to do."""
     failed = diagnostics[~diagnostics["met"]]
     if failed.empty:
         return f"The chains converged in {iterations:,} iterations each (target_ess=)."
-    stems = failed.index.str.replace(r"\[.*|(?<=^sigma_s)_\d+", "", regex=True).unique()
     r_hat, ess = failed["r_hat"].max(), failed[["ess_bulk", "ess_tail"]].min(axis=None)
     text = (
-        f"NOT CONVERGED in {iterations:,} iterations, for "
-        f"{', '.join(MEANINGS.get(stem, stem) for stem in stems)}: R-hat is up to {r_hat:.2f}, and "
-        f"the effective sample size down to {ess:.0f}. Do not report those. "
+        f"NOT CONVERGED in {iterations:,} iterations, for {quantities(failed.index)}: R-hat is up "
+        f"to {r_hat:.2f}, and the effective sample size down to {ess:.0f}. Do not report those. "
     )
     if r_hat < 1.1 or iterations < 2_000:
         return text + f"Run longer: max_iterations={-(-4 * iterations // 1000) * 1000}."

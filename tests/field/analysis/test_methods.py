@@ -29,7 +29,7 @@ def test_the_paragraph_gives_this_fit_s_own_figures(fits):
     problem = record_of(fit).layout.problem
     assert f"We analysed {len(fit.track)} fixes" in text
     assert f"We left out {len(fit.track.report)} records" in text
-    assert f"was at most {table['r_hat'].max():.3f}" in text
+    assert f"was at most {table['r_hat'].max():.4f}" in text
     assert f"For {len(fit.hidden)} fixes held out" in text
     assert f"movecore {mc.__version__}, with seed 7" in text
     median, sd = map(float, re.search(r"γ \(per hour\): (\S+) \[(\S+)\]", text).groups())
