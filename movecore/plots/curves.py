@@ -53,7 +53,7 @@ def plot_animals(curves: pd.DataFrame, mean: pd.DataFrame | None, ax: Axes | Non
     if mean is not None:
         color = COLORS["fixes"]
         ax.fill_between(
-            mean["fraction"], mean["mean_lower"], mean["mean_upper"], fc=color, alpha=0.2
+            mean["fraction"], mean["mean_lower"], mean["mean_upper"], fc=color, alpha=0.3, zorder=2
         )
         ax.plot(
             mean["fraction"], mean["mean"], color=color, lw=2.2, label="population mean, 95% band"

@@ -98,6 +98,7 @@ class Colony(Displayed, Mapping[str, Fit]):
 
         These are what `population` and `compare` average. They are noisier than `Fit.band`, since
         its smoothing is undone: that draws every animal toward zero, and would bias their mean.
+        Forcing ``changes="gradual"`` on an animal that stops dead can double them near its stops.
         """
         check_level(level)
         names, speed, se = self._by_part(list(self), parts, complete, least=1)
