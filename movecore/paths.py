@@ -57,6 +57,8 @@ class Paths(Displayed):
     aid_kind : str or subclass of AID, optional
         The ``kind`` with which `fit_aid` would impute such paths from other fixes: as draws if
         they are `random`, and as its mean if not.
+    draw_params : bool
+        Whether each path was drawn with its own parameters of that AID.
 
     Examples
     --------
@@ -74,6 +76,7 @@ class Paths(Displayed):
     source: str
     random: bool
     aid_kind: str | type | None
+    draw_params: bool
 
     def __init__(
         self,
@@ -88,6 +91,7 @@ class Paths(Displayed):
         source: str = "given",
         random: bool | None = None,
         aid_kind: str | type | None = None,
+        draw_params: bool = False,
     ) -> None:
         t, xy = finite_array("t", t), finite_array("xy", xy, copy=False)
         xy = xy[None] if xy.ndim == 2 else xy
@@ -118,13 +122,14 @@ class Paths(Displayed):
             source=source,
             random=bool(random),
             aid_kind=aid_kind,
+            draw_params=bool(draw_params),
         )
         if track is not None:
             self._check_covers(track.t)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         random, aid_kind = _IMPLIED_BY_SOURCE.get(state["source"], (False, None))
-        self.__dict__.update({"random": random, "aid_kind": aid_kind} | state)
+        self.__dict__.update({"random": random, "aid_kind": aid_kind, "draw_params": False} | state)
 
     def __len__(self) -> int:
         return len(self.xy)

@@ -236,7 +236,7 @@ class AID(Displayed, ABC):
             draws = self._draw_off_land(land, batches, t, trip, rng)
         else:
             draws = stack([self.draw(params, t, trip, n, rng) for params, n in batches])
-        return self._paths(t, trip, draws, random=True)
+        return self._paths(t, trip, draws, random=True, draw_params=draw_params)
 
     def summary(self) -> pd.DataFrame:
         """Return the parameters, with their standard errors and units.
@@ -261,7 +261,9 @@ class AID(Displayed, ABC):
         step = self.default_step if step is None else step
         return regular_grid(self.track.t, self.track.trip, step, n_paths)
 
-    def _paths(self, t: Array, trip: Indices, draws: Draws, random: bool) -> Paths:
+    def _paths(
+        self, t: Array, trip: Indices, draws: Draws, random: bool, draw_params: bool = False
+    ) -> Paths:
         xy, velocity, at_fixes = draws
         return Paths(
             t,
@@ -274,6 +276,7 @@ class AID(Displayed, ABC):
             source=self.kind if random else f"{self.kind} mean",
             random=random,
             aid_kind=type(self),
+            draw_params=draw_params,
         )
 
     def _maximise(self) -> Peak:

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import movecore as mc
+from movecore.aid.ctcrw import CTCRW
 
 MODEL = mc.SecondOrder((0, 0), n_basis=8)
 check = partial(mc.trust_check, seed=4, n_jobs=1, progress=False)
@@ -30,6 +31,22 @@ def test_a_sparse_design_is_flagged():
     result = check(fit(120), 20)
     assert not result.passed
     assert "too sparse" in result.verdict
+
+
+@pytest.mark.parametrize(("drawn", "each"), [(False, 1), (True, 3)])
+def test_parameters_are_drawn_in_the_replicates_if_they_were_for_the_fit(drawn, each):
+    frictions = set()
+
+    class Watched(CTCRW):
+        def draw(self, params, *rest):
+            frictions.add(params["gamma"])
+            return super().draw(params, *rest)
+
+    aid = mc.fit_aid(fit(15).paths.track, Watched, sigma_s=0.03)
+    paths = aid.sample(4, 1 / 12, seed=1, draw_params=drawn)[:3]
+    frictions.clear()
+    check(mc.two_stage(MODEL, paths, velocity="aid", seed=2), 10)
+    assert len(frictions) == 10 * each
 
 
 def check_against_exact(minutes_apart, model, n_replicates):

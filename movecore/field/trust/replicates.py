@@ -41,8 +41,8 @@ def trust_check(
 
     Each replicate takes one posterior draw as the truth. It simulates every trip from its real
     start, observes the path at the real fix times with the real stated errors, fits the AID again
-    and repeats the two-stage analysis, with the same model, step and fixed parameters. It
-    draws paths at the AID's estimates, without ``draw_params``.
+    and repeats the two-stage analysis, with the same model, step, fixed parameters and
+    ``draw_params``. Its paths take no account of land.
 
     The check takes the model as true: it cannot find a wrong one. And sparse fixes or differenced
     velocities give a two-stage posterior too little friction, which makes an easy truth to recover.
@@ -203,7 +203,10 @@ def _replicate(
     assert post.paths.aid_kind is not None
     aid = aid_class(post.paths.aid_kind)(_simulate_fixes(truth, rng), post.fixed.get("sigma_s"))
     step = float(np.diff(post.paths.t)[np.diff(post.paths.trip) == 0].max())
-    paths = aid.sample(n_paths, step, seed=rng) if post.paths.random else aid.mean_path(step)
+    if post.paths.random:
+        paths = aid.sample(n_paths, step, seed=rng, draw_params=post.paths.draw_params)
+    else:
+        paths = aid.mean_path(step)
     how: dict[str, Any] = {"method": "mcmc"} if post.method == "mcmc" else {"chains": 1}
     fit = two_stage(post.model, paths, seed=rng, velocity=velocity, **how)
 
