@@ -16,24 +16,27 @@ adds, ``datasets`` the examples and ``plots`` the figures. For a real tag, start
 
 import sys
 
-from . import datasets, field, plots
-from .aid import fit_aid
-from .aid.checks import check_aid
-from .field.analysis import analyse, open_analysis
-from .field.animals import fit_animals
-from .field.cleaning import speed_filter, split_trips, thin
-from .field.ctds import cross_cells, fit_ctds
-from .field.pooling import pool
-from .field.study import run_study
-from .field.trips import fit_trips
-from .field.trust import trust_check
-from .forces import Force, Point, Surface
-from .inference import exact, two_stage
-from .models import FirstOrder, Priors, SecondOrder
-from .paths import Paths
-from .posterior import Posterior
-from .reading import read_track, read_tracks
-from .track import Track
+from ._support.importing import collector_paused as _collector_paused
+
+with _collector_paused():
+    from . import datasets, field, plots
+    from .aid import fit_aid
+    from .aid.checks import check_aid
+    from .field.analysis import analyse, open_analysis
+    from .field.animals import fit_animals
+    from .field.cleaning import speed_filter, split_trips, thin
+    from .field.ctds import cross_cells, fit_ctds
+    from .field.pooling import pool
+    from .field.study import run_study
+    from .field.trips import fit_trips
+    from .field.trust import trust_check
+    from .forces import Force, Point, Surface
+    from .inference import exact, two_stage
+    from .models import FirstOrder, Priors, SecondOrder
+    from .paths import Paths
+    from .posterior import Posterior
+    from .reading import read_track, read_tracks
+    from .track import Track
 
 __version__ = "0.2.0"
 
