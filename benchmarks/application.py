@@ -48,7 +48,7 @@ def run() -> Iterator[Row]:
         folder = Path(name)
         ignore = shutil.ignore_patterns("__pycache__")
         shutil.copytree(Path(mc.__file__).parent, folder / "movecore", ignore=ignore)
-        (cold, _), (warm, ended) = in_new_process(folder, 1), in_new_process(folder, 5)
+        (cold, _), (warm, ended) = in_new_process(folder, 1), in_new_process(folder, 25)
         yield Row("In a new process, nothing compiled yet", f"{cold:.1f} s", "30 s", cold < 30)
         result = f"{warm:.1f} s ({ended:.1f} s until Python has exited)"
         yield Row("In a new process, after that", result, "2 s", warm < 2)

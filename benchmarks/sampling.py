@@ -19,7 +19,6 @@ PROBLEMS = {  # the model, the step, the parameters, and the target against NUTS
     "first": (mc.FirstOrder((0, 0)), 0.02, ["beta", "sigma_s"], 50),
 }
 NUTS = "NUTS with default settings"
-NUTS_RUNS = 2  # each takes about a minute
 exact = partial(mc.exact, seed=1, progress=False)
 
 
@@ -46,7 +45,7 @@ def against_peers(order: str) -> Iterator[Row]:
         seconds = time.process_time() - began
         results[method] = [columns(post, names) for post in posts], seconds
         if method == "block":
-            starts = posts[:NUTS_RUNS]
+            starts = posts
     runs, seconds, divergences = nuts.sample(track, starts, names)
     results[NUTS] = [columns(draws, names) for draws in runs], seconds
 
