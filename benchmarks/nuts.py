@@ -12,7 +12,8 @@ from scipy.interpolate import BSpline
 import movecore as mc
 
 jax.config.update("jax_enable_x64", True)
-WARMUP, DRAWS = 500, 1000
+WARMUP = 500
+DRAWS = {1: 1000, 2: 4000}  # by the order of the model: enough to converge
 
 
 def normal_cost(residuals: jax.Array, log_sd: jax.Array | float) -> jax.Array:
@@ -75,7 +76,7 @@ def sample(track: mc.Track, posts: list[mc.Posterior], names: list[str]) -> tupl
         state = kernel.sample(state, (), {})
         return state, {name: state.z[name] for name in names} | {"diverging": state.diverging}
 
-    chain = jax.jit(lambda state: jax.lax.scan(step, state, length=WARMUP + DRAWS)[1])
+    chain = jax.jit(lambda state: jax.lax.scan(step, state, length=WARMUP + DRAWS[model.order])[1])
     compiled = chain.lower(start(posts[0], 0, jax.random.key(0))).compile()
     runs, seconds, divergences = [], 0.0, 0
     for seed, ours in enumerate(posts):
