@@ -20,6 +20,7 @@ from .base import AID, Batches, Draws, Params, check_can_be_fitted, stack
 from .likelihood import Peak
 
 BROWNIAN_FRICTION = 4  # times the gap: under 2% of the velocity lasts from one fix to the next
+MIN_FRICTION, MAX_FRICTION = 1e-6, 1e4  # times the gap
 PART = 2**18  # positions that are worth a thread of their own
 _DO_NOT_STORE = np.empty((0, 5)), np.empty((0, 5, 5))
 # The spans of the steps, and the fields of a `System` that belong to nodes.
@@ -66,7 +67,8 @@ class CTCRW(AID):
             return self._at_best_scale(shape)[1]
 
         # With no error given, the best scale is exact, which leaves two numbers to search for.
-        starts, limits = [max(g, key=profile) for g in groups], np.log([[1e-6, 1e4], [1e-6, 1e6]])
+        starts = [max(group, key=profile) for group in groups]
+        limits = np.log([[MIN_FRICTION, MAX_FRICTION], [1e-6, 1e6]])
         return [self._at_best_scale(Peak(profile, starts, limits, len(self.track)).theta)[0]]
 
     def _at_best_scale(self, shape: Array) -> tuple[Params, float]:
@@ -86,7 +88,7 @@ class CTCRW(AID):
     def bounds(self) -> dict[str, tuple[float, float]]:
         sigma = self._hop / self._gap**1.5  # bounded as `_pack` rescales it
         return {
-            "gamma": (1e-6 / self._gap, 1e4 / self._gap),
+            "gamma": (MIN_FRICTION / self._gap, MAX_FRICTION / self._gap),
             "sigma": (1e-9 * sigma, 1e5 * sigma),
             "sigma_s": (1e-6 * self._hop, 1e2 * self._hop),
         }
@@ -189,7 +191,8 @@ class CTCRW(AID):
         source = np.argsort(times, kind="stable")
         times, trips = times[source], np.concatenate([self.track.trip, trip])[source]
         nodes = self._nodes(times, trips, np.where(source < len(self.track), source, -1))
-        early = np.flatnonzero((nodes[1][0][1:] == kalman.START) & (np.diff(trips) == 0))
+        _, (step, *_) = nodes
+        early = np.flatnonzero((step[1:] == kalman.START) & (np.diff(trips) == 0))
         return Merged(nodes, source, early)
 
     def _backward_steps(self, params: Params, merged: Merged) -> tuple[Array, Array, Array]:
