@@ -89,3 +89,29 @@ def test_pickled_objects_can_be_analysed_further(stored):
     with pytest.raises(ValueError, match="One imputed path"):
         mc.pool(lambda path: (path.xy.mean(), 0), paths[0])
     assert mc.trust_check(post, 10, seed=1, n_paths=2, n_jobs=1, progress=False).failures.empty
+
+
+@pytest.fixture(params=["pickle", "netcdf"])
+def analyses(request):
+    """The fit and the colony that were stored with the first release to have them."""
+    folder = Path(__file__).parent / "b3842a5"
+    facts = json.loads((folder / "facts.json").read_text())
+    if request.param == "pickle":
+        stored = pickle.loads((folder / "objects.pickle").read_bytes())
+        return stored["fit"], stored["colony"], facts
+    return mc.open_analysis(folder / "fit.nc"), mc.open_analysis(folder / "colony.nc"), facts
+
+
+def test_a_stored_fit_gives_the_answers_that_it_gave(analyses):
+    fit, _, facts = analyses
+    assert np.median(fit["tide"]) == pytest.approx(facts["fit_tide"])
+    assert fit.band()["median"].max() == pytest.approx(facts["fit_top_homing_speed"])
+    assert fit.predict([facts["fit_hour"]])["x"].item() == pytest.approx(facts["fit_x_then"])
+    assert fit.trips()["travelling"].sum() == pytest.approx(facts["fit_hours_travelling"])
+    assert repr(fit) and fit.methods() and fit.plot().lines
+
+
+def test_a_stored_colony_gives_the_answers_that_it_gave(analyses):
+    _, colony, facts = analyses
+    np.testing.assert_allclose(colony.population()["mean"], facts["colony_mean_homing_speed"])
+    assert repr(colony) and colony.methods() and len(colony.trips())
