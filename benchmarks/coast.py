@@ -7,7 +7,7 @@ import shapely
 from measure import Row
 
 import movecore as mc
-from movecore._support.shoreline import land_in_km
+from movecore.land.shoreline import land_in_km
 
 N_PATHS, MOST_SECONDS = 128, 30
 

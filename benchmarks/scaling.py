@@ -7,9 +7,9 @@ import numpy as np
 from measure import Row, peak_megabytes, timed, weekly_trips
 
 import movecore as mc
-from movecore.inference.chain import Reference
-from movecore.inference.design import Design
-from movecore.inference.exact_mcmc import start_chains
+from movecore.core.inference.chain import Reference
+from movecore.core.inference.design import Design
+from movecore.core.inference.exact_mcmc import start_chains
 
 SIZES = 4_000, 40_000, 400_000
 MOST_GROWTH = 150  # "linear" over a hundredfold range, allowing for the processor's caches

@@ -1,48 +1,40 @@
 """Process imputation and exact inference for animal movement, in hours and kilometres.
 
-The method of Scharf, Hooten and Johnson (2017) takes fixes to a posterior in two stages::
+``core`` is the method of Scharf, Hooten and Johnson (2017), and its docstring says how to read it.
+Everything else stands around it:
 
-    Track --fit_aid--> AID --sample--> Paths --two_stage(model)--> Posterior
-      '--------------------- exact(model) ---------------------------^
-
-To read it, start with ``track.py`` and ``models.py``. Stage one is ``aid/ctcrw.py``, stage two is
-``inference/imputation.py``, and ``inference/exact_mcmc.py`` does without imputation. Files named
-``*_kernels.py`` hold the compiled loops, each under its equations.
-
-Around that core, ``reading`` turns files into tracks, ``field`` holds what a study of real animals
-adds, ``datasets`` the examples and ``plots`` the figures. For a real tag, start with `analyse`, in
-``field/analysis``: it cleans the track and fits a sturdier model on the same Kalman filter.
+- ``tags``: `analyse`, which cleans a real track and fits a sturdier model. Start here with a tag.
+- ``questions``: what is asked of imputed paths.
+- ``studies``: checks and repeated runs of the paper's method.
+- ``reading``, ``land``, ``plots`` and ``datasets``: files, shorelines, figures and examples.
 """
 
-import sys
-
+from ._moved import forward_old_addresses as _forward_old_addresses
 from ._support.importing import collector_paused as _collector_paused
 
 with _collector_paused():
-    from . import datasets, field, plots
-    from .aid import fit_aid
-    from .aid.checks import check_aid
-    from .field.analysis import analyse, open_analysis
-    from .field.animals import fit_animals
-    from .field.cleaning import speed_filter, split_trips, thin
-    from .field.ctds import cross_cells, fit_ctds
-    from .field.pooling import pool
-    from .field.study import run_study
-    from .field.trips import fit_trips
-    from .field.trust import trust_check
-    from .forces import Force, Point, Surface
-    from .inference import exact, two_stage
-    from .models import FirstOrder, Priors, SecondOrder
-    from .paths import Paths
-    from .posterior import Posterior
+    from . import datasets, plots
+    from .core.aid import fit_aid
+    from .core.forces import Force, Point, Surface
+    from .core.inference import exact, two_stage
+    from .core.models import FirstOrder, Priors, SecondOrder
+    from .core.paths import Paths
+    from .core.posterior import Posterior
+    from .core.track import Track
+    from .questions.ctds import cross_cells, fit_ctds
+    from .questions.pooling import pool
     from .reading import read_track, read_tracks
-    from .track import Track
+    from .studies.aid_check import check_aid
+    from .studies.animals import fit_animals
+    from .studies.study import run_study
+    from .studies.trips import fit_trips
+    from .studies.trust import trust_check
+    from .tags import analyse, open_analysis
+    from .tags.cleaning import speed_filter, split_trips, thin
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
-# Programs and pickles may name these modules at the top of the package.
-for _name in ("animals", "cleaning", "ctds", "pooling", "study", "trips", "trust"):
-    sys.modules[f"{__name__}.{_name}"] = globals()[_name] = getattr(field, _name)
+_forward_old_addresses(__name__)
 
 # In the order of an analysis, which is the order of the API page.
 __all__ = [

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from .._support.common import choice
-from ..reading.options import Options
+from ..core.track import Track
+from ..reading.options import ReadOptions
 from ..reading.sources import Source, read_r_tables
 from ..reading.tracks import Rows
-from ..track import Track
 from .downloads import DataUnavailable, local_copy
 
 if TYPE_CHECKING:
@@ -115,7 +115,7 @@ def missing(name: str) -> str | None:
 
 def _tracks(source: Source, **options: Any) -> dict[str, Track]:
     """Read without the warning about rows left out, which are known and documented."""
-    rows = Rows(source, Options(**options))
+    rows = Rows(source, ReadOptions(**options))
     return {name: rows.track(name) for name in rows.animals}
 
 

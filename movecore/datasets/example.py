@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from .._support.common import Array
-from ..models import SecondOrder
-from ..projection import Projection
+from .._support.projection import Projection
+from ..core.models import SecondOrder
 
 SEED = 2024
 COLONY = Projection(lon=-24.5, lat=-48.25)  # open ocean: the island is imaginary

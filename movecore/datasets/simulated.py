@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import CubicSpline
 
-from ..models import SecondOrder
-from ..paths import Paths
-from ..projection import Projection
-from ..track import Track
+from .._support.projection import Projection
+from ..core.models import SecondOrder
+from ..core.paths import Paths
+from ..core.track import Track
 
 SEED = 2008
 ROOKERY = Projection(lon=-170.27, lat=57.13)

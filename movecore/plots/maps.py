@@ -14,8 +14,8 @@ from matplotlib.path import Path
 from numpy.typing import ArrayLike
 
 from .._support.common import Array, Indices, point, runs
-from .._support.shoreline import Box, degrees_around, land_in_km
-from ..projection import Projection
+from .._support.projection import Projection
+from ..land.shoreline import Box, degrees_around, land_in_km
 from .routes import in_km, plot_fixes, plot_paths
 from .style import COLORS, LABELS, axes
 

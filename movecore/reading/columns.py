@@ -8,7 +8,7 @@ import pandas as pd
 
 from .cells import BLANKS, label, listing, text
 from .layouts import NOT_ARGOS
-from .options import Options
+from .options import ReadOptions
 from .stamps import split_stamps
 
 # For each role, the names that give it away, best first, as `key` spells them.
@@ -80,12 +80,12 @@ def unit_in(name: Any) -> str | None:
     return next((unit for unit in ("km", "m") if unit in words(name)[1:]), None)
 
 
-def has_role(name: Any, options: Options) -> bool:
+def has_role(name: Any, options: ReadOptions) -> bool:
     """Say whether the reader may interpret this column."""
     return key(name) in _KNOWN or any(key(name) == key(n) for n in options.columns.values())
 
 
-def header_score(names: Iterable[Any], options: Options) -> int:
+def header_score(names: Iterable[Any], options: ReadOptions) -> int:
     """Count how many of a time and two coordinates a row of cells names: 3 for a header."""
     keys = {key(name) for name in names}
 
@@ -117,7 +117,7 @@ def is_saved(table: pd.DataFrame) -> bool:
     return is_exported(table) and ("origin_lon" in table or "var_x" in table)
 
 
-def find_columns(table: pd.DataFrame, options: Options) -> dict[str, str]:
+def find_columns(table: pd.DataFrame, options: ReadOptions) -> dict[str, str]:
     """Map each role that the table fills to its column, but leave a guess at the animal open."""
     if unknown := set(options.columns) - set(ROLES):
         trips = " For a column of trips, use split_trips(track, trips=...)." * ("trip" in unknown)
@@ -221,7 +221,7 @@ def _zone_rank(name: str) -> int:
     return is_local(name) * 2 - (key(name) in ("date", "time") and says_utc(name))
 
 
-def _refuse_mixed_zones(found: dict[str, str], keys: dict[str, str], options: Options) -> None:
+def _refuse_mixed_zones(found: dict[str, str], keys: dict[str, str], options: ReadOptions) -> None:
     """Refuse a lone date beside two times of day in different zones."""
     dates, clocks = ([n for n in keys if keys[n] in ROLES[role]] for role in ("date", "clock"))
     lone = len(dates) == 1 and not says_utc(dates[0])
@@ -258,7 +258,7 @@ def _plausible(table: pd.DataFrame, role: str, name: str) -> bool:
     return bool(mixed) and (vague or values <= _CLASSES)
 
 
-def _refuse_twins(table: pd.DataFrame, role: str, matches: list[str], options: Options) -> None:
+def _refuse_twins(table: pd.DataFrame, role: str, matches: list[str], options: ReadOptions) -> None:
     first = matches[0]
     for other in matches[1:]:
         twin = other.startswith(f"{first} (column ") and role in ("time", "lon", "lat", "x", "y")

@@ -15,7 +15,7 @@ from .._support.common import Indices
 from .cells import BLANKS, decimal_mark, warn
 from .columns import FAULT, ROLES, distinct_names, has_role, header_score, key
 from .layouts import TECHNOSMART_NAMES, TECHNOSMART_ROW
-from .options import HEADER_ROWS, MAX_COLUMNS, Options, check_shape
+from .options import HEADER_ROWS, MAX_COLUMNS, ReadOptions, check_shape
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -54,7 +54,7 @@ def decode(data: bytes, encoding: str | None) -> str:
     return content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def find_header(content: str, options: Options) -> Header:
+def find_header(content: str, options: ReadOptions) -> Header:
     """Try each separator on the first lines, and take the row that names the most."""
     lines = content[: 1 << 18].replace("\r", "\n").split("\n")[:HEADER_ROWS]
     rows = []
@@ -74,7 +74,7 @@ def find_header(content: str, options: Options) -> Header:
     return max(rows)[1] if rows else Header(0, 1, ",", lines[:1])
 
 
-def read_delimited(content: str, options: Options) -> pd.DataFrame:
+def read_delimited(content: str, options: ReadOptions) -> pd.DataFrame:
     """Return the rows under the header. Names, classes and times of day stay text."""
     if not content or content.isspace():
         raise ValueError("The file is empty.")

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from .._support.common import Array
-from ..track import Track, stated_error
-from .animals import may_name_animals, path_lengths
+from ..core.track import Track, stated_error
 from .cells import text
 from .columns import words
-from .options import Options
+from .identities import may_name_animals, path_lengths
+from .options import ReadOptions
 
 _TOP_SPEED = 300  # km/h, beyond any animal with a gale behind it
 _YEAR = 8766  # hours
@@ -22,7 +22,7 @@ _PERIODS = re.compile(
 
 
 def doubts(
-    track: Track, table: pd.DataFrame, found: dict[str, str], options: Options
+    track: Track, table: pd.DataFrame, found: dict[str, str], options: ReadOptions
 ) -> Iterator[str]:
     """Yield a message for each thing about a track that suggests a misreading."""
     if options.layout.caution:

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from .._support.common import Array
-from ..projection import Projection
+from .._support.projection import Projection
 from .cells import BLANKS, example, label, labels, listing, matches, numbers, unreadable, warn
 from .columns import bare_class, key, unit_in, unused_classes
 from .layouts import GPS, NOT_ARGOS
-from .options import KM_PER_UNIT, Options
+from .options import KM_PER_UNIT, ReadOptions
 from .positions import Positions
 
 # Sds in metres east and north: Vincent et al. (2002), as tabulated in the R package ctmm.
@@ -32,7 +32,7 @@ _KM_PER = {**KM_PER_UNIT, "degrees": 111.2, "m2": 1e-3}  # m2 is a variance, who
 _CODED = {"-1": "A", "-2": "B", "-3": "Z", "-9": "Z"}  # as some programs number the classes
 
 
-def read_classes(table: pd.DataFrame, found: dict[str, str], options: Options) -> pd.Series:
+def read_classes(table: pd.DataFrame, found: dict[str, str], options: ReadOptions) -> pd.Series:
     """Return each row's Argos class in capitals, or "" where it has none."""
     if "argos_class" not in found:
         asked = options.errors == "auto" and "argos_class" not in options.columns
@@ -68,7 +68,7 @@ def stated_errors(
     classes: pd.Series,
     lonlat: Array | None,
     positions: Positions,
-    options: Options,
+    options: ReadOptions,
 ) -> Array | None:
     """Return covariances in km² along true east and north, zero where none is stated.
 
@@ -165,7 +165,7 @@ def onto_map(error: Array, lonlat: Array, projection: Projection) -> Array:
     return turn @ error @ turn.transpose(0, 2, 1)
 
 
-def _refuse_unknown(classes: pd.Series, column: str, options: Options) -> None:
+def _refuse_unknown(classes: pd.Series, column: str, options: ReadOptions) -> None:
     unknown = classes[~classes.isin(_CLASSES)]
     if len(unknown):
         meanings = {**options.classes, **{c[:60]: _CODED.get(c) for c in unknown.unique()[:20]}}

@@ -7,10 +7,12 @@ from typing import Any
 import pandas as pd
 
 from .columns import ROLES, distinct_names, header_score, key
-from .options import Options, check_shape
+from .options import ReadOptions, check_shape
 
 
-def read_frame(frame: Any, options: Options, stated: dict[str, Any] | None = None) -> pd.DataFrame:
+def read_frame(
+    frame: Any, options: ReadOptions, stated: dict[str, Any] | None = None
+) -> pd.DataFrame:
     """Return a pandas, geopandas, polars or Arrow table as a plain one, with rows from 1."""
     if not isinstance(frame, pd.DataFrame):
         frame = frame.collect() if hasattr(frame, "collect") else frame
@@ -23,7 +25,7 @@ def read_frame(frame: Any, options: Options, stated: dict[str, Any] | None = Non
         return _from_points(pd.DataFrame(frame), geometry, frame.crs, options)
     named = any(name is not None and name not in frame.columns for name in frame.index.names)
     if isinstance(frame.index, pd.DatetimeIndex) and not named:
-        named = header_score(frame.columns, Options()) < 3
+        named = header_score(frame.columns, ReadOptions()) < 3
         frame = frame.rename_axis("timestamp")
     table = frame.reset_index(drop=not named, allow_duplicates=True)
     table = table.set_axis(distinct_names(list(table.columns)), axis="columns")
@@ -32,7 +34,7 @@ def read_frame(frame: Any, options: Options, stated: dict[str, Any] | None = Non
     return table
 
 
-def read_parquet(data: bytes, options: Options) -> pd.DataFrame:
+def read_parquet(data: bytes, options: ReadOptions) -> pd.DataFrame:
     """Return the table in a Parquet or GeoParquet file."""
     try:
         from pyarrow import ArrowException, parquet
@@ -53,7 +55,7 @@ def read_parquet(data: bytes, options: Options) -> pd.DataFrame:
     return read_frame(frame, options)
 
 
-def read_geojson(content: str, options: Options) -> pd.DataFrame:
+def read_geojson(content: str, options: ReadOptions) -> pd.DataFrame:
     """Return the properties and the place of each point."""
     from shapely import from_geojson
 
@@ -68,7 +70,9 @@ def read_geojson(content: str, options: Options) -> pd.DataFrame:
     return _from_points(frame, "geometry", crs, options)
 
 
-def _from_points(frame: pd.DataFrame, geometry: str, crs: Any, options: Options) -> pd.DataFrame:
+def _from_points(
+    frame: pd.DataFrame, geometry: str, crs: Any, options: ReadOptions
+) -> pd.DataFrame:
     """Turn the geometry into x and y, unless other columns give the positions."""
     import shapely
 

@@ -9,7 +9,7 @@ from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 
-class Layout(NamedTuple):
+class FileLayout(NamedTuple):
     """What a source settles, where a column's name would leave it open."""
 
     marks: str = ""  # Patterns that must each match a column. Empty if the source is unknown.
@@ -29,19 +29,19 @@ _SMOOTH = (
 )
 _VARIANCES = {"semi_major": "covmajor", "semi_minor": "covminor", "accuracy": "varxy"}
 LAYOUTS = {
-    "ctmm": Layout(
+    "ctmm": FileLayout(
         "t covmajor|varxy", _VARIANCES | {"orientation": "covangle"}, "class", "m2", "m", "seconds"
     ),
-    "aniMotum, filtered": Layout("smaj obstype|emfx", error_unit="km"),
-    "aniMotum, fitted": Layout(
+    "aniMotum, filtered": FileLayout("smaj obstype|emfx", error_unit="km"),
+    "aniMotum, fitted": FileLayout(
         "xse yse", {"sd_x": "xse", "sd_y": "yse"}, "", "km", caution=_SMOOTH
     ),
-    "aniMotum, as given": Layout("id date lc xsd", error_unit="m"),
-    "Movebank": Layout("locationlong individual(localidentifier|id)"),
-    "Wildlife Computers, FastGPS": Layout("day id range", {"animal": "name"}, ignored="id"),
-    "Wildlife Computers": Layout("deployid ptt", {"argos_class": "quality"}),
-    "Microwave Telemetry": Layout("lat1 long1 fix", {"argos_class": "fix"}),
-    "Argos": Layout("semimajor(axis)? orientation", {"orientation": "orientation"}),
+    "aniMotum, as given": FileLayout("id date lc xsd", error_unit="m"),
+    "Movebank": FileLayout("locationlong individual(localidentifier|id)"),
+    "Wildlife Computers, FastGPS": FileLayout("day id range", {"animal": "name"}, ignored="id"),
+    "Wildlife Computers": FileLayout("deployid ptt", {"argos_class": "quality"}),
+    "Microwave Telemetry": FileLayout("lat1 long1 fix", {"argos_class": "fix"}),
+    "Argos": FileLayout("semimajor(axis)? orientation", {"orientation": "orientation"}),
 }
 # TechnoSmart writes no header, and joins the date and the time with a comma.
 TECHNOSMART_ROW = re.compile(
@@ -63,9 +63,9 @@ FLAGS = [
 ]
 
 
-def recognise(keys: Collection[str]) -> Layout:
+def recognise(keys: Collection[str]) -> FileLayout:
     """Return the layout of the first source whose marks are all among these columns."""
     for layout in LAYOUTS.values():
         if all(any(re.fullmatch(mark, key) for key in keys) for mark in layout.marks.split()):
             return layout
-    return Layout()
+    return FileLayout()

@@ -6,7 +6,7 @@ from datetime import tzinfo
 from typing import Any, Literal, get_args
 
 from .._support.common import choice
-from .layouts import Layout
+from .layouts import FileLayout
 
 MAX_BYTES = 1_000_000_000
 MAX_ROWS = 5_000_000
@@ -19,7 +19,7 @@ ErrorUnits = Literal["m", "km", "degrees"]
 
 
 @dataclass(frozen=True)
-class Options:
+class ReadOptions:
     """The keywords of `read_track`, which documents them, and what the file has settled."""
 
     columns: Mapping[str, Any] = field(default_factory=dict)
@@ -37,7 +37,7 @@ class Options:
     encoding: str | None = None
     decimal: str | None = None
     error_units: str | None = None
-    layout: Layout = Layout()
+    layout: FileLayout = FileLayout()
 
     def __post_init__(self) -> None:
         choice("errors", self.errors, get_args(Errors))

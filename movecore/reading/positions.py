@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .._support.common import Array
 from .cells import PLAIN, decimal_mark, example, number, numbers, text, unreadable
 from .columns import is_exported, unit_in, words
-from .options import KM_PER_UNIT, Options
+from .options import KM_PER_UNIT, ReadOptions
 
 _ANGLE = re.compile(
     r"(?P<before>[NSEW+-]?) ?(?P<d>\d+(?:\.\d+)?)(?:[°ºD: ] ?(?:(?P<m>\d+(?:\.\d+)?)"
@@ -29,7 +29,7 @@ class Positions(NamedTuple):
     decimal: str | None
 
 
-def read_positions(table: pd.DataFrame, found: dict[str, str], options: Options) -> Positions:
+def read_positions(table: pd.DataFrame, found: dict[str, str], options: ReadOptions) -> Positions:
     """Return longitude and latitude on WGS 84, or km on a plane if the file has no CRS."""
     names = [found.get("lon") or found["x"], found.get("lat") or found["y"]]
     sample = table[names].dropna().head(1000).to_numpy(dtype=object).ravel()

@@ -20,7 +20,7 @@ from .columns import header_score
 from .delimited import decode, find_header, read_delimited
 from .frames import read_frame, read_geojson, read_parquet
 from .gpx import read_gpx
-from .options import Options, check_bytes
+from .options import ReadOptions, check_bytes
 from .rfiles import r_tables
 from .workbook import read_workbook
 
@@ -54,7 +54,7 @@ _UNREAD = [
 ]
 
 
-def read_table(source: Source, options: Options) -> pd.DataFrame:
+def read_table(source: Source, options: ReadOptions) -> pd.DataFrame:
     """Return the source's table, indexed by line number (row number where there are no lines)."""
     if isinstance(source, pd.DataFrame) or hasattr(type(source), "schema"):  # polars, Arrow
         return read_frame(source, options)
@@ -107,7 +107,7 @@ def _unpack(data: bytes) -> bytes:
         raise ValueError(f"The compressed file is damaged ({error}). Copy it again.") from None
 
 
-def _from_zip(data: bytes, options: Options) -> pd.DataFrame:
+def _from_zip(data: bytes, options: ReadOptions) -> pd.DataFrame:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             check_bytes(sum(member.file_size for member in archive.infolist()))
@@ -123,7 +123,7 @@ def _from_zip(data: bytes, options: Options) -> pd.DataFrame:
     return _from_bytes(data, replace(options, table=None))
 
 
-def _track_member(archive: zipfile.ZipFile, options: Options) -> str:
+def _track_member(archive: zipfile.ZipFile, options: ReadOptions) -> str:
     names = [
         name
         for name in archive.namelist()
@@ -157,7 +157,7 @@ def _fullest_locations(archive: zipfile.ZipFile, names: list[str]) -> list[str]:
     return chosen
 
 
-def _from_bytes(data: bytes, options: Options) -> pd.DataFrame:
+def _from_bytes(data: bytes, options: ReadOptions) -> pd.DataFrame:
     if _R_MAGIC.match(data):
         tables = r_tables(data)
         likely = [name for name, table in tables.items() if header_score(table, options) == 3]
@@ -176,7 +176,7 @@ def _from_bytes(data: bytes, options: Options) -> pd.DataFrame:
     return read_delimited(content, options)
 
 
-def _choose(names: list[str], likely: list[str], options: Options) -> str:
+def _choose(names: list[str], likely: list[str], options: ReadOptions) -> str:
     if options.table is not None:
         same = [name for name in names if options.table == name]
         likely = same or [name for name in names if options.table == PurePosixPath(name).name]

@@ -9,7 +9,7 @@ import pandas as pd
 from .._support.common import Array
 from .cells import example, numbers, text, warn
 from .columns import TIME_PARTS, is_exported, is_local, key, says_utc, times_by_value
-from .options import Options
+from .options import ReadOptions
 from .stamps import FIELDS, split_stamps
 
 _OTHER_ZONE = re.compile(r"(?i:utc|gmt) ?[+-]\d|[(\[](?!GMT|UT)[A-Z]{2,4}T[)\]]")
@@ -24,7 +24,7 @@ _EPOCHS = {
 }
 
 
-def read_hours(table: pd.DataFrame, found: dict[str, str], options: Options) -> Array | None:
+def read_hours(table: pd.DataFrame, found: dict[str, str], options: ReadOptions) -> Array | None:
     """Return the hours of a table that holds elapsed time and no dates, or else None."""
     column = table[found.get("time") or found["date"]]
     unit = options.time_format
@@ -39,7 +39,7 @@ def read_hours(table: pd.DataFrame, found: dict[str, str], options: Options) -> 
 
 
 def read_times(
-    table: pd.DataFrame, found: dict[str, str], animals: pd.Series, options: Options
+    table: pd.DataFrame, found: dict[str, str], animals: pd.Series, options: ReadOptions
 ) -> tuple[pd.Series, list[str]]:
     """Return UTC times, NaT where a row has none that can be read, and the columns used."""
     names, fields = _find_fields(table, found, options)
@@ -102,7 +102,7 @@ def localize(wall: pd.Series, timezone: Any) -> pd.Series:
 
 
 def _find_fields(
-    table: pd.DataFrame, found: dict[str, str], options: Options
+    table: pd.DataFrame, found: dict[str, str], options: ReadOptions
 ) -> tuple[list[str], pd.DataFrame]:
     """Return the columns that hold the time, and their fields."""
     time, date, clock = found.get("time"), found.get("date"), found.get("clock")
@@ -151,7 +151,7 @@ def _other_zone(column: pd.Series) -> Any:
     return None if str(zone) == "UTC" else zone
 
 
-def _days_behind(midnight: pd.Series, column: str, options: Options) -> pd.Series:
+def _days_behind(midnight: pd.Series, column: str, options: ReadOptions) -> pd.Series:
     """Say where a date, stored as the UTC time of a local midnight, fell on the day before."""
     if options.timezone is None:
         warn(
@@ -164,7 +164,7 @@ def _days_behind(midnight: pd.Series, column: str, options: Options) -> pd.Serie
     return midnight > (12 if new_year.year == 2020 and new_year.hour else 10) * _HOUR
 
 
-def _fields(column: pd.Series, options: Options) -> pd.DataFrame:
+def _fields(column: pd.Series, options: ReadOptions) -> pd.DataFrame:
     pattern = options.time_format
     if column.dtype.kind == "M":
         return _from_datetimes(column)

@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from .._support.common import Array, Indices, point
+from .._support.projection import Projection
 from .._support.spreadsheet import unescape
-from ..projection import Projection
-from ..track import Track
-from .animals import animal_column, animal_names
+from ..core.track import Track
 from .cells import label, labels, listing, matches, numbers, text, warn
 from .columns import FAULT, ROLES, find_columns, is_exported, is_saved, key
 from .doubts import doubts
 from .errors import MAP_COLUMNS, onto_map, read_classes, stated_errors
-from .layouts import FLAGS, NO, YES, Layout, recognise
-from .options import Errors, ErrorUnits, Options
+from .identities import animal_column, animal_names
+from .layouts import FLAGS, NO, YES, FileLayout, recognise
+from .options import Errors, ErrorUnits, ReadOptions
 from .positions import far_from, read_positions
 from .sources import Source, read_table
 from .times import localize, read_hours, read_times
@@ -174,7 +174,7 @@ class NoFixes(ValueError):
 class Rows:
     """A table with its cells read, and for each row the reason, if any, to leave it out."""
 
-    def __init__(self, source: Source, options: Options) -> None:
+    def __init__(self, source: Source, options: ReadOptions) -> None:
         table = read_table(source, options)
         stated, table.attrs = table.attrs, {}
         table = _without_empty_rows(table)
@@ -187,7 +187,7 @@ class Rows:
                 table[name] = table[name].map(unescape)
         layout = recognise([key(name) for name in table])
         if self.saved:  # Its further columns keep their units, but t, x and y are the library's.
-            layout = Layout(error_unit=layout.error_unit)
+            layout = FileLayout(error_unit=layout.error_unit)
         self.options = options = replace(options, layout=layout._replace(**stated))
         self.found = found = find_columns(table, options)
         self.reasons, self.usable = np.full(len(table), "", object), np.ones(len(table), bool)
@@ -412,11 +412,11 @@ class Rows:
         return extra.reset_index(drop=True) if extra.shape[1] else None
 
 
-def _options(keywords: dict[str, Any]) -> Options:
-    known = [name for name in vars(Options()) if name != "layout"]
+def _options(keywords: dict[str, Any]) -> ReadOptions:
+    known = [name for name in vars(ReadOptions()) if name != "layout"]
     if unknown := set(keywords) - set(known):
         raise TypeError(f"There is no keyword {listing(unknown)}. There are: {', '.join(known)}.")
-    return Options(**{name: value for name, value in keywords.items() if value is not None})
+    return ReadOptions(**{name: value for name, value in keywords.items() if value is not None})
 
 
 def _without_empty_rows(table: pd.DataFrame) -> pd.DataFrame:

@@ -9,10 +9,10 @@ import pandas as pd
 
 from .cells import listing
 from .columns import distinct_names, header_score
-from .options import HEADER_ROWS, Options, check_shape
+from .options import HEADER_ROWS, ReadOptions, check_shape
 
 
-def read_workbook(data: bytes, options: Options) -> pd.DataFrame:
+def read_workbook(data: bytes, options: ReadOptions) -> pd.DataFrame:
     """Return the sheet that holds the fixes, indexed by its row numbers."""
     from openpyxl import load_workbook
 
@@ -31,7 +31,7 @@ def read_workbook(data: bytes, options: Options) -> pd.DataFrame:
             raise ValueError(f"The workbook is damaged ({error}). Save it again.") from None
 
 
-def _find_sheet(book: Any, options: Options) -> tuple[Any, int]:
+def _find_sheet(book: Any, options: ReadOptions) -> tuple[Any, int]:
     """Return the sheet and the row of its header."""
     headers = {}
     for sheet in book.worksheets:

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import movecore as mc
-from movecore.aid.gaps import warn_about_gaps_and_rests
+from movecore.core.aid.gaps import warn_about_gaps_and_rests
 
 
 def test_bad_names():

@@ -3,8 +3,8 @@ import pytest
 import shapely
 
 import movecore as mc
+from movecore._support.projection import Projection
 from movecore.plots.maps import plot_map
-from movecore.projection import Projection
 
 ANGLE = np.linspace(0, 5, 12)
 LOOP = np.c_[np.cos(ANGLE), np.sin(ANGLE)]

@@ -1,0 +1,1 @@
+"""Shorelines, and paths that stay in the water."""

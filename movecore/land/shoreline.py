@@ -1,0 +1,157 @@
+"""Land as one shapely geometry in a track's kilometres."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, Protocol
+
+import numpy as np
+import pyproj
+import shapely
+from numpy.typing import ArrayLike, NDArray
+
+from .._support.common import Array
+
+Box = tuple[float, float, float, float]  # west, south, east, north
+Shapes = NDArray[np.object_]
+
+_ANTIPODE = 19_500  # km from the centre, beyond which the map tears
+
+
+class Map(Protocol):
+    """What is needed of a `Projection`."""
+
+    @property
+    def lon(self) -> float: ...
+    @property
+    def lat(self) -> float: ...
+    def to_xy(self, lon: ArrayLike, lat: ArrayLike) -> Array: ...
+    def to_lonlat(self, xy: ArrayLike) -> Array: ...
+
+
+def land_in_km(land: Any, projection: Map | None, box: Box, detail: float = 0.0) -> Any:
+    """Return the land within `box` as a valid MultiPolygon in km, which may be empty.
+
+    `land` is True for the world's shoreline, a shapely geometry in degrees (in km if there is no
+    projection), or a GeoDataFrame or GeoSeries. Features smaller than `detail` km may be lost.
+    """
+    crs = getattr(land, "crs", None)
+    if projection is None and (land is True or crs is not None):
+        raise ValueError(
+            "This track came in km, so it has no place on the globe. Read it from longitudes and "
+            "latitudes, or give land as a shapely geometry in the track's own km."
+        )
+    if crs is not None and crs.is_geographic:
+        land, crs = land.to_crs(4326), None
+    shapes = _world() if land is True else _given(land)
+    if projection is not None and crs is not None:
+        shapes = _from_other_map(shapes, crs, projection, box)
+    elif projection is not None:
+        shapes = _from_degrees(shapes, projection, box, detail)
+    shapes = _polygons(shapely.intersection(_polygons(shapes), shapely.box(*box)))
+    return _merged(shapes)
+
+
+def degrees_around(projection: Map, box: Box) -> Box:
+    """Return the range of degrees in a box of km. Longitudes run on over the date line."""
+    lon, lat = _places(projection, box).T
+    lon = (lon - projection.lon + 180) % 360 - 180
+    south, north = lat.min(), lat.max()
+    poles = shapely.intersects_xy(shapely.box(*box), *projection.to_xy(0, [-90, 90]).T)
+    west, east = (-180, 180) if poles.any() or np.ptp(lon) > 300 else (lon.min(), lon.max())
+    middle = (projection.lon + 180) % 360 - 180
+    return middle + west, -90 if poles[0] else south, middle + east, 90 if poles[1] else north
+
+
+@cache
+def _world() -> Shapes:
+    """Load GSHHG's polygons (Wessel and Smith 1996), which have no lakes."""
+    try:
+        import roaring_landmask as mask
+    except ImportError:
+        raise ImportError(
+            'The world\'s shoreline is not installed. Run: pip install "movecore[maps]"'
+        ) from None
+    # The bare polygons cost half of what the package's own index of them does.
+    return shapely.get_parts(shapely.from_wkb(mask.Shapes.wkb(mask.LandmaskProvider.Gshhg)))
+
+
+def _given(land: Any) -> Shapes:
+    shapes = np.ravel(np.asarray(getattr(land, "geometry", land), dtype=object))
+    if not shapely.is_valid_input(shapes).all():
+        raise ValueError(
+            "land must be True, a shapely geometry or a GeoDataFrame, not a "
+            f"{type(land).__name__}. Open a file with geopandas.read_file()."
+        )
+    polygons = _polygons(shapes)
+    if not len(polygons) and shapely.get_num_coordinates(shapes).any():
+        raise ValueError("land has only lines or points, which enclose nothing. Give polygons.")
+    return polygons
+
+
+def _from_degrees(shapes: Shapes, projection: Map, box: Box, detail: float) -> Shapes:
+    bounds = shapely.bounds(shapes)
+    if np.any(np.abs(bounds) > (361, 91, 361, 91)):
+        raise ValueError(
+            "land is not in degrees. Give longitudes and latitudes, in that order, or a "
+            "GeoDataFrame with its CRS."
+        )
+    west, south, east, north = degrees_around(projection, box)
+    # A margin, for the bends of the box's edges between the places that were tried.
+    wider, taller = 0.02 * (east - west) * (east - west < 340), 0.02 * (north - south)
+    west, east, south, north = west - wider, east + wider, south - taller, north + taller
+    pieces = []
+    for turn in -360, 0, 360:
+        piece = _clip(shapes, bounds, (west + turn, south, east + turn, north))
+        piece = shapely.simplify(piece, detail / 111, preserve_topology=False) if detail else piece
+        pieces.append(shapely.transform(piece, np.array([-turn, 0]).__add__))
+    # Joined while still in degrees, where the two sides of the date line meet exactly.
+    joined = _merged(_polygons(np.concatenate(pieces)))
+    if np.hypot(*np.abs(np.reshape(box, (2, 2))).max(axis=0)) > _ANTIPODE:
+        joined -= shapely.multipoints([(x, -projection.lat) for x in (west, east)]).buffer(5)
+    return _moved(shapely.get_parts(joined), projection.to_xy, min((north - south) / 50, 0.05))
+
+
+def _from_other_map(shapes: Shapes, crs: Any, projection: Map, box: Box) -> Shapes:
+    degrees = pyproj.Transformer.from_crs(crs, 4326, always_xy=True)
+    lon, lat = _places(projection, box).T
+    places = np.c_[degrees.transform(lon, lat, direction="INVERSE")]
+    places = places[np.isfinite(places).all(axis=1)]
+    if not len(places):
+        return shapes[:0]
+    step = np.ptp(places, axis=0).max() / 500
+    window = *(places.min(axis=0) - 10 * step), *(places.max(axis=0) + 10 * step)
+    shapes = _clip(shapes, shapely.bounds(shapes), window)
+    return _moved(shapes, lambda x, y: projection.to_xy(*degrees.transform(x, y)), step)
+
+
+def _places(projection: Map, box: Box) -> Array:
+    """Return the longitudes and latitudes of a grid over the box."""
+    x, y = np.meshgrid(np.linspace(box[0], box[2], 41), np.linspace(box[1], box[3], 41))
+    return projection.to_lonlat(np.c_[x.ravel(), y.ravel()])
+
+
+def _clip(shapes: Shapes, bounds: Array, box: tuple[float, ...]) -> Shapes:
+    near = np.all((bounds[:, :2] < box[2:]) & (bounds[:, 2:] > box[:2]), axis=1)
+    return shapely.clip_by_rect(shapes[near], *box)
+
+
+def _moved(shapes: Shapes, to_xy: Callable[[Array, Array], Array], step: float) -> Shapes:
+    """Project, with points added so that edges can bend. Rounding closes the seam at a pole."""
+    return shapely.transform(shapely.segmentize(shapes, step), lambda p: to_xy(*p.T).round(7))
+
+
+def _polygons(shapes: Shapes) -> Shapes:
+    """Return the valid polygons in any geometries."""
+    parts = shapely.get_parts(shapely.get_parts(shapely.make_valid(shapes)))
+    return parts[shapely.area(parts) > 0]
+
+
+def _merged(polygons: Shapes) -> Any:
+    """Return one MultiPolygon. A union is slow, so only polygons that meet go into it."""
+    polygons = polygons[np.argsort(-shapely.get_num_coordinates(polygons))]
+    shapely.prepare(polygons)
+    pairs = shapely.STRtree(polygons).query(polygons)
+    pairs = pairs[:, pairs[0] < pairs[1]]
+    meets = np.isin(np.arange(len(polygons)), pairs[:, shapely.intersects(*polygons[pairs])])
+    union = shapely.get_parts(shapely.union_all(polygons[meets]))
+    return shapely.MultiPolygon([*polygons[~meets], *union])

@@ -1,0 +1,1 @@
+"""Checks and repeated runs of the paper's method: over replicates, trips and animals."""
