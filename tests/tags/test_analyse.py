@@ -194,7 +194,7 @@ def test_chains_that_do_not_agree_say_so():
 
 
 def test_ctrl_c_stops_it(monkeypatch, ctrl_c):
-    calls, advance = [], chains.Chain.advance
+    calls, advance = [], chains.Member.advance
 
     def interrupted(chain, *args, **options):
         calls.append(chain)
@@ -202,7 +202,7 @@ def test_ctrl_c_stops_it(monkeypatch, ctrl_c):
             _thread.interrupt_main()
         return advance(chain, *args, **options)
 
-    monkeypatch.setattr(chains.Chain, "advance", interrupted)
+    monkeypatch.setattr(chains.Member, "advance", interrupted)
     with pytest.raises(KeyboardInterrupt):
         mc.analyse(short_track(), (0, 0), **ONE_GAIT)
     assert len(calls) < 100
