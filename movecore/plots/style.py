@@ -7,7 +7,7 @@ import numpy as np
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-#: Colours by role, from Okabe and Ito's palette for colour-blind readers.
+#: Colours by role, mostly from Okabe and Ito's palette for colour-blind readers.
 COLORS = {
     "fixes": "#1a1a1a",
     "paths": "#56B4E9",
@@ -15,12 +15,15 @@ COLORS = {
     "truth": "#D55E00",
     "exact": "#009E73",
     "mean": "#CC79A7",
+    "gp": "#8C6D1F",
+    "analyse": "#5E3C99",
     "center": "#E69F00",
     "muted": "#6e6e6e",
 }
 LABELS = {
     "beta": r"pull toward the centre, $\beta$ (km/h²)",
     "homing_speed": "homing speed (km/h)",
+    "approach_speed": "approach speed (km/h)",
     "travelling": "probability of travelling",
     "speed": "speed (km/h)",
     "gamma": r"friction, $\gamma$ (1/h)",
