@@ -76,6 +76,31 @@ def choice(name: str, value: Any, options: tuple[str, ...]) -> str:
     return value
 
 
+def flag(name: str, value: Any) -> bool:
+    """Check True or False. Text such as "False" would otherwise count as true."""
+    if not isinstance(value, Integral | np.bool_) or value not in (0, 1):
+        raise ValueError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def check_n_jobs(n_jobs: Any) -> None:
+    """Check a number of cores, as joblib counts them. None leaves it to joblib's settings."""
+    if n_jobs is None:
+        return
+    if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
+        raise ValueError(f"n_jobs must be a number of cores, or -1 for all, not {n_jobs!r}.")
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    """Return the generator of a seed, or say what a seed is."""
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"seed must be a whole number of at least 0, or a numpy Generator, not {seed!r}."
+        ) from None
+
+
 def runs(labels: Indices) -> list[slice]:
     """Return one slice for each run of equal labels."""
     edges = [0, *(np.flatnonzero(np.diff(labels)) + 1), len(labels)]

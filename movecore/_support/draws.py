@@ -52,10 +52,38 @@ def has_converged(table: pd.DataFrame, target_ess: float) -> bool:
 def arviz_tree(
     groups: dict[str, dict[str, Any]], coords: dict[str, Any], dims: dict[str, list[str]]
 ) -> "xr.DataTree":
-    """Return groups of named arrays as a DataTree that every version of ArviZ reads."""
+    """Return groups of named arrays as a DataTree that every version of ArviZ reads.
+
+    A name that a DataTree cannot hold is changed, and kept whole as the variable's ``long_name``:
+    "m/s" becomes "m per s", and a variable named as a dimension is, such as "t", becomes "t_".
+    """
     from arviz_base import from_dict
 
     from .old_arviz import Tree
 
-    tree = from_dict(groups, coords=coords, dims=dims, check_conventions=False)
+    dimensions = {"chain", "draw", *coords, *(dim for own in dims.values() for dim in own)}
+    legal = _legal_names([name for arrays in groups.values() for name in arrays], dimensions)
+    tree = from_dict(
+        {group: {legal[k]: v for k, v in arrays.items()} for group, arrays in groups.items()},
+        coords=coords,
+        dims={legal[name]: own for name, own in dims.items() if name in legal},
+        check_conventions=False,
+    )
+    for group, arrays in groups.items():
+        for name in arrays:
+            if legal[name] != name:
+                tree[group][legal[name]].attrs["long_name"] = name
     return Tree.from_dict(tree.to_dict())
+
+
+def _legal_names(names: list[str], dimensions: set[str]) -> dict[str, str]:
+    """Map each name to one that is no path and no dimension, and that no other name has."""
+    reserved = dimensions | {"", ".", ".."}
+    legal = {name: name for name in names if name not in reserved and "/" not in str(name)}
+    for name in names:
+        if name not in legal:
+            new = name.replace("/", " per ").strip()
+            while new in reserved or new in legal.values():
+                new += "_"
+            legal[name] = new
+    return legal

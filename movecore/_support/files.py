@@ -6,6 +6,7 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import IO, Any
 
 
 @contextmanager
@@ -20,11 +21,19 @@ def replacing(target: str | os.PathLike[str]) -> Iterator[Path]:
     target = target.resolve()  # so that a link keeps pointing at the new file
     if not target.parent.is_dir():
         raise FileNotFoundError(f"The folder {target.parent} does not exist. Make it first.")
-    if not os.access(target if target.exists() else target.parent, os.W_OK):
+    if target.exists() and not os.access(target, os.W_OK):
         raise PermissionError(f"{target} may not be written. Choose another name or folder.")
-    # The name ends as the target's does, because writers choose a compression by the ending.
-    draft = target.with_name(f".{secrets.token_hex(4)}-{target.name[-100:]}")
+    # The draft has the target's own name, in a folder of its own, because writers choose a
+    # compression by the name, and store the name inside a zip or gzip file.
+    folder = target.with_name(f".saving-{secrets.token_hex(4)}")
     try:
+        folder.mkdir()
+    except PermissionError:
+        raise PermissionError(
+            f"The folder {target.parent} may not be written to. Choose another."
+        ) from None
+    try:
+        draft = folder / target.name
         yield draft
         with open(draft, "rb+") as written:
             os.fsync(written.fileno())
@@ -32,4 +41,16 @@ def replacing(target: str | os.PathLike[str]) -> Iterator[Path]:
             shutil.copymode(target, draft)
         os.replace(draft, target)
     finally:
-        draft.unlink(missing_ok=True)
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def write_text(text: str, target: str | os.PathLike[str] | IO[Any]) -> None:
+    """Write UTF-8 text to a path, or to an open file that is text or binary."""
+    if isinstance(target, str | os.PathLike):
+        with replacing(target) as draft:
+            draft.write_text(text, encoding="utf-8")
+        return
+    try:
+        target.write(text)
+    except TypeError:  # a binary file
+        target.write(text.encode())

@@ -3,9 +3,11 @@
 import numpy as np
 
 from .common import Array, Indices, positive, runs
+from .memory import check_memory
 
 MAX_GRID_POINTS = 10_000_000
-MAX_POSITIONS = 150_000_000  # paths times points: 4.8 GB with their velocities
+BYTES_PER_POSITION = 40  # of each path at each time: a position, a velocity and room to work
+BYTES_PER_POINT = 600  # of the Kalman smoother at each time, however many paths there are
 ROUND_STEPS = np.array([1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600]) / 3600
 
 
@@ -17,13 +19,16 @@ def regular_grid(
     trips = runs(fix_trip)
     steps = [max(np.ceil(np.ptp(fix_t[rows]) / step - 1e-9), 1) for rows in trips]
     points = sum(steps) + len(trips)
-    if points > MAX_GRID_POINTS or n_paths * (points + len(fix_t)) > MAX_POSITIONS:
+    if points > MAX_GRID_POINTS:
         raise ValueError(
-            f"step={step:g} gives {points:,.0f} grid points, and {n_paths:,} path(s) over them "
-            f"and the {len(fix_t):,} fixes would exhaust memory. The limits are "
-            f"{MAX_GRID_POINTS:,} points and {MAX_POSITIONS:,} positions in all. "
-            "Use a longer step (it is in hours) or fewer paths."
+            f"step={step:g} gives {points:,.0f} grid points, which would exhaust memory. The limit "
+            f"is {MAX_GRID_POINTS:,}. Use a longer step (it is in hours)."
         )
+    check_memory(
+        (points + len(fix_t)) * (BYTES_PER_POINT + n_paths * BYTES_PER_POSITION),
+        f"Drawing {n_paths:,} path(s) at {points:,.0f} grid points and {len(fix_t):,} fixes",
+        f"Use fewer paths (n_paths), or a longer step than step={step:g} (it is in hours).",
+    )
     pieces = []
     for rows, n_steps in zip(trips, steps, strict=True):
         first, last = fix_t[rows][[0, -1]]

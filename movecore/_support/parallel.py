@@ -1,8 +1,9 @@
 """Work side by side: random draws on threads, and independent jobs through joblib."""
 
+import math
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple
@@ -10,8 +11,14 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from .common import Array
+from .common import Array, check_n_jobs, flag
 from .progress import progress_bar
+
+WORKER_DIED = (
+    "Its worker process died, even with no other job beside it. Most likely the system stopped it "
+    "for using too much memory. Ask for less (fewer paths or a longer step), or use more memory."
+)
+_WORKER_DEATHS = ("TerminatedWorkerError", "KilledWorker")  # as joblib and Dask report one
 
 _lock = threading.Lock()
 _process_settings = ExitStack()
@@ -34,7 +41,7 @@ def fill_in_parts(
     Each part has its own generator, of NumPy's quickest kind, so the number of threads changes
     nothing. NUMBA_NUM_THREADS sets that number, and joblib lowers it in its workers.
     """
-    n_parts = -(-len(arrays[0]) // rows)
+    n_parts = math.ceil(len(arrays[0]) / rows)
     if n_parts == 1:
         return fill(rng, *arrays)
     seeds = rng.integers(2**63, size=n_parts)
@@ -48,25 +55,60 @@ def attempt_all(
 ) -> list[Outcome]:
     """Run the jobs on the active joblib backend, and return their outcomes in order.
 
-    One that fails does not stop the rest.
+    One that fails does not stop the rest, even if it takes its worker process with it. The jobs
+    that may have been running then are tried again one at a time, and one that dies alone is lost.
     """
     import joblib
 
+    check_n_jobs(n_jobs)
+    waiting = dict.fromkeys(range(len(jobs)))  # an ordered set
+    outcomes: dict[int, Outcome] = {}
+
+    def record(number: int, outcome: Outcome) -> None:
+        outcomes[number] = outcome
+        del waiting[number]
+        bar.update()
+
+    def workers_survive(numbers: list[int], batch_size: int | str) -> bool:
+        try:
+            for number, outcome in _dispatch({k: jobs[k] for k in numbers}, n_jobs, batch_size):
+                record(number, outcome)
+        except Exception as error:
+            if type(error).__name__ not in _WORKER_DEATHS:
+                raise
+            return False
+        return True
+
+    with progress_bar(flag("progress", progress), total=len(jobs), desc=label) as bar:
+        batch_size: int | str = "auto"
+        while waiting and not workers_survive(list(waiting), batch_size):
+            batch_size = 1  # so that the jobs that were running are the first of those that wait
+            for suspect in list(waiting)[: joblib.effective_n_jobs(n_jobs)]:
+                if not workers_survive([suspect], batch_size):
+                    record(suspect, Outcome(None, WORKER_DIED, []))
+    return [outcomes[number] for number in range(len(jobs))]
+
+
+def _dispatch(
+    jobs: dict[int, Callable[[], Any]], n_jobs: int, batch_size: int | str
+) -> Iterable[tuple[int, Outcome]]:
+    """Give each job's number and outcome, as soon as it is done."""
+    import joblib
+
     try:
-        parallel = joblib.Parallel(n_jobs, return_as="generator")
+        parallel = joblib.Parallel(n_jobs, return_as="generator_unordered", batch_size=batch_size)
     except ValueError:  # the multiprocessing backend returns all at once, and pickles no closures
         parallel = joblib.Parallel(n_jobs)
-        jobs = [joblib.wrap_non_picklable_objects(job) for job in jobs]
-    results = parallel(map(joblib.delayed(_attempt), jobs))
-    return list(progress_bar(progress, iterable=results, total=len(jobs), desc=label))
+        jobs = {number: joblib.wrap_non_picklable_objects(job) for number, job in jobs.items()}
+    return parallel(joblib.delayed(_attempt)(number, job) for number, job in jobs.items())
 
 
-def _attempt(job: Callable[[], Any]) -> Outcome:
+def _attempt(number: int, job: Callable[[], Any]) -> tuple[int, Outcome]:
     with _listening() as messages:
         try:
-            return Outcome(job(), "", messages)
+            return number, Outcome(job(), "", messages)
         except Exception as error:
-            return Outcome(None, f"{type(error).__name__}: {error}", messages)
+            return number, Outcome(None, f"{type(error).__name__}: {error}", messages)
 
 
 @contextmanager

@@ -24,7 +24,8 @@ from numpy.typing import ArrayLike
 
 from .._support.common import Array, Seed, choice, count, finite_array, point, positive
 from .._support.compile import kernel
-from .._support.grid import MAX_POSITIONS, round_step
+from .._support.grid import round_step
+from .._support.memory import check_memory
 from .forces import Force, Point
 from .paths import Paths
 
@@ -315,8 +316,9 @@ def _simulate(
     t = finite_array("t", t)
     if t.ndim != 1 or len(t) < 2 or np.any(np.diff(t) <= 0):
         raise ValueError("t must hold two or more rising times, as in np.arange(0, 100, 0.1).")
-    if count("n_paths", n_paths) * len(t) > MAX_POSITIONS:
-        raise ValueError("So many positions would exhaust memory. Use fewer paths or times.")
+    n_paths = count("n_paths", n_paths)
+    floats = n_paths * len(t) * (8 + len(model.terms))  # positions, velocities, kicks, coefficients
+    check_memory(8 * floats, f"Simulating {n_paths:,} path(s)", "Use a smaller n_paths or fewer t.")
     wanted, given = sorted(term.name for term in model.terms), dict(coefficients or {})
     if sorted(given) != wanted:
         raise ValueError(f"coefficients must name the terms {wanted}, but names {sorted(given)}.")

@@ -3,7 +3,6 @@
 import json
 from dataclasses import dataclass, replace
 from os import PathLike
-from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,8 +11,10 @@ from numpy.typing import ArrayLike
 
 from .._support.common import Array, Indices, Seed, finite_array, non_negative, point, runs
 from .._support.display import Displayed
+from .._support.files import write_text
 from .._support.geojson import cut_at_date_line
 from .._support.grid import locate
+from .._support.spreadsheet import Table
 from .track import Track, trip_numbers
 
 if TYPE_CHECKING:
@@ -250,13 +251,7 @@ class Paths(Displayed):
                 geometry, properties = cut_at_date_line(line), {"path": k, **facts}
                 features.append({"type": "Feature", "geometry": geometry, "properties": properties})
         text = json.dumps({"type": "FeatureCollection", "features": features})
-        if isinstance(path, str | PathLike):
-            Path(path).write_text(text, encoding="utf-8")
-            return
-        try:
-            path.write(text)
-        except TypeError:  # a binary file
-            path.write(text.encode())
+        write_text(text, path)
 
     def plot(self, ax: "Axes | None" = None, n_paths: int = 32) -> "Axes":
         """Draw the first `n_paths` paths, and the fixes, on plain axes in km; return the axes.
@@ -316,7 +311,7 @@ class Paths(Displayed):
 
 def time_columns(t: Array, trip: Indices, track: Track | None) -> pd.DataFrame:
     """Start a table with hours, and with dates and trips where there are any."""
-    frame = pd.DataFrame({"t": t})
+    frame = Table({"t": t})
     if track is not None and track.times is not None:
         frame["time"] = track.times_at(t)
     if trip.any():

@@ -13,6 +13,7 @@ from scipy import sparse
 from .._support.common import Array, Indices, Seed, count, finite_array, runs
 from .._support.display import Displayed
 from .._support.draws import arviz_tree, describe_draws, diagnose, has_converged
+from .._support.spreadsheet import Table
 from .models import Model
 from .paths import Paths, time_columns
 from .splines import Basis
@@ -166,13 +167,13 @@ class Posterior(Displayed):
         Draws from a Markov chain also get their diagnostics. Direct draws are independent.
         """
         names = [name for name in self.scalars if name not in self.fixed]
-        table = describe_draws(np.array([self[name].ravel() for name in names]), level)
+        table = Table(describe_draws(np.array([self[name].ravel() for name in names]), level))
         table.index = pd.Index(names)
         return table if self.method == "direct" else table.join(self.diagnostics())
 
     def diagnostics(self) -> pd.DataFrame:
         """Return ArviZ's R-hat and effective sample sizes for every sampled parameter."""
-        return self._diagnostics.copy()
+        return Table(self._diagnostics.copy())
 
     @cached_property
     def _diagnostics(self) -> pd.DataFrame:
@@ -183,7 +184,7 @@ class Posterior(Displayed):
         columns = self._columns()
         chains, draws = next(iter(columns.values())).shape
         index = pd.MultiIndex.from_product([range(chains), range(draws)], names=["chain", "draw"])
-        return pd.DataFrame({k: v.ravel() for k, v in columns.items()}, index).reset_index()
+        return Table({k: v.ravel() for k, v in columns.items()}, index).reset_index()
 
     def to_arviz(self) -> "xr.DataTree":
         """Return a DataTree of the draws, which ArviZ plots and ``.to_netcdf()`` stores."""

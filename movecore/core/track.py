@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._support.common import Array, Indices, finite_array, runs
 from .._support.display import Displayed
 from .._support.projection import Projection
-from .._support.spreadsheet import write_csv
+from .._support.spreadsheet import Table, write_csv
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -204,7 +204,7 @@ class Track(Displayed):
         if self.error is not None:
             columns["var_x"], columns["var_y"] = self.error[:, 0, 0], self.error[:, 1, 1]
             columns["cov_xy"] = self.error[:, 0, 1]
-        frame = pd.DataFrame(columns)
+        frame = Table(columns)
         if self.extra is None:
             return frame
         taken = {name: f"{name}_file" for name in self.extra.columns if name in _WRITTEN}

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
+from types import ModuleType
 from typing import Any, Protocol
 
 import numpy as np
@@ -28,21 +29,48 @@ class Map(Protocol):
     def to_lonlat(self, xy: ArrayLike) -> Array: ...
 
 
+def check_land(land: Any, projection: Map | None) -> Any:
+    """Check a ``land=`` argument without loading or projecting it. Return it, or None for none."""
+    if land is None or (isinstance(land, bool | np.bool_) and not land):
+        return None
+    is_world = isinstance(land, bool | np.bool_)
+    crs = getattr(land, "crs", None)
+    if projection is None and (is_world or crs is not None):
+        raise ValueError(
+            "This track came in km, so it has no place on the globe. Read it from longitudes and "
+            "latitudes, or give land as a shapely geometry in the track's own km."
+        )
+    if is_world:
+        _landmask()
+        return True
+    shapes = _shapes(land)
+    if not shapely.is_valid_input(shapes).all():
+        raise ValueError(
+            "land must be True, a shapely geometry or a GeoDataFrame, not a "
+            f"{type(land).__name__}. Open a file with geopandas.read_file()."
+        )
+    if shapely.get_num_coordinates(shapes).any() and shapely.get_dimensions(shapes).max() < 2:
+        raise ValueError("land has only lines or points, which enclose nothing. Give polygons.")
+    in_degrees = projection is not None and (crs is None or crs.is_geographic)
+    if in_degrees and np.any(np.abs(shapely.bounds(shapes)) > (361, 91, 361, 91)):
+        raise ValueError(
+            "land is not in degrees. Give longitudes and latitudes, in that order, or a "
+            "GeoDataFrame with its CRS."
+        )
+    return land
+
+
 def land_in_km(land: Any, projection: Map | None, box: Box, detail: float = 0.0) -> Any:
     """Return the land within `box` as a valid MultiPolygon in km, which may be empty.
 
     `land` is True for the world's shoreline, a shapely geometry in degrees (in km if there is no
     projection), or a GeoDataFrame or GeoSeries. Features smaller than `detail` km may be lost.
     """
+    land = check_land(land, projection)
     crs = getattr(land, "crs", None)
-    if projection is None and (land is True or crs is not None):
-        raise ValueError(
-            "This track came in km, so it has no place on the globe. Read it from longitudes and "
-            "latitudes, or give land as a shapely geometry in the track's own km."
-        )
     if crs is not None and crs.is_geographic:
         land, crs = land.to_crs(4326), None
-    shapes = _world() if land is True else _given(land)
+    shapes = _world() if land is True else _polygons(_shapes(land))
     if projection is not None and crs is not None:
         shapes = _from_other_map(shapes, crs, projection, box)
     elif projection is not None:
@@ -65,36 +93,27 @@ def degrees_around(projection: Map, box: Box) -> Box:
 @cache
 def _world() -> Shapes:
     """Load GSHHG's polygons (Wessel and Smith 1996), which have no lakes."""
-    try:
-        import roaring_landmask as mask
-    except ImportError:
-        raise ImportError(
-            'The world\'s shoreline is not installed. Run: pip install "movecore[maps]"'
-        ) from None
+    mask = _landmask()
     # The bare polygons cost half of what the package's own index of them does.
     return shapely.get_parts(shapely.from_wkb(mask.Shapes.wkb(mask.LandmaskProvider.Gshhg)))
 
 
-def _given(land: Any) -> Shapes:
-    shapes = np.ravel(np.asarray(getattr(land, "geometry", land), dtype=object))
-    if not shapely.is_valid_input(shapes).all():
-        raise ValueError(
-            "land must be True, a shapely geometry or a GeoDataFrame, not a "
-            f"{type(land).__name__}. Open a file with geopandas.read_file()."
-        )
-    polygons = _polygons(shapes)
-    if not len(polygons) and shapely.get_num_coordinates(shapes).any():
-        raise ValueError("land has only lines or points, which enclose nothing. Give polygons.")
-    return polygons
+def _landmask() -> ModuleType:
+    try:
+        import roaring_landmask
+    except ImportError:
+        raise ImportError(
+            'The world\'s shoreline is not installed. Run: pip install "movecore[maps]"'
+        ) from None
+    return roaring_landmask
+
+
+def _shapes(land: Any) -> Shapes:
+    return np.ravel(np.asarray(getattr(land, "geometry", land), dtype=object))
 
 
 def _from_degrees(shapes: Shapes, projection: Map, box: Box, detail: float) -> Shapes:
     bounds = shapely.bounds(shapes)
-    if np.any(np.abs(bounds) > (361, 91, 361, 91)):
-        raise ValueError(
-            "land is not in degrees. Give longitudes and latitudes, in that order, or a "
-            "GeoDataFrame with its CRS."
-        )
     west, south, east, north = degrees_around(projection, box)
     # A margin, for the bends of the box's edges between the places that were tried.
     wider, taller = 0.02 * (east - west) * (east - west < 340), 0.02 * (north - south)

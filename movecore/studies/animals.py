@@ -14,6 +14,7 @@ from .._support.common import Seed, check_level, choice, count, positive, runs
 from .._support.display import Displayed
 from .._support.parallel import attempt_all
 from .._support.random_effects import random_effects
+from .._support.spreadsheet import Table
 from ..core.inference import exact, two_stage
 from ..core.inference.imputation import VELOCITIES
 from ..core.models import SecondOrder
@@ -70,7 +71,7 @@ class Animals(Displayed):
             total = sum(post.at(t[0] + FRACTIONS * np.ptp(t), "homing_speed") for t in trips)
             median, lower, upper = np.quantile(total / len(trips), probabilities, axis=(0, 1))
             band = {"median": median, "lower": lower, "upper": upper}
-            tables.append(pd.DataFrame({"animal": name, "fraction": FRACTIONS} | band))
+            tables.append(Table({"animal": name, "fraction": FRACTIONS} | band))
         return pd.concat(tables, ignore_index=True)
 
     def population(self, level: float = 0.95, prior_scale: float | None = None) -> pd.DataFrame:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from .._support.common import Seed, count
 from .._support.parallel import attempt_all
+from .._support.spreadsheet import Table
 
 _OWN_COLUMNS = {"replicate", "error", "warnings"}
 
@@ -85,13 +86,14 @@ def run_study(
         for label, outcome in zip(labels, outcomes, strict=True)
         for row in outcome.value or [{}]
     ]
-    if errors := [outcome.error for outcome in outcomes if outcome.error]:
+    if failed := [k for k, outcome in enumerate(outcomes) if outcome.error]:
+        place, number = divmod(failed[0], n_replicates)
         warnings.warn(
-            f"{len(errors)} of {len(jobs)} replicates failed; see the 'error' column. "
-            f"The first: {errors[0]}",
+            f"{len(failed)} of {len(jobs)} replicates failed; see the 'error' column. "
+            f"The first is replicate {number} of settings[{place}]: {outcomes[failed[0]].error}",
             stacklevel=2,
         )
-    table = pd.DataFrame(rows)
+    table = Table(rows)
     return table[[*table.columns.drop(["error", "warnings"]), "error", "warnings"]]
 
 

@@ -8,7 +8,7 @@ import shapely
 import movecore as mc
 from movecore._support.projection import Projection
 from movecore.land import shoreline
-from movecore.land.shoreline import land_in_km
+from movecore.land.shoreline import check_land, land_in_km
 
 BOX = (-900, -900, 900, 900)
 CAP = shapely.box(-180, -90, 180, -84)
@@ -61,6 +61,8 @@ def test_land_in_km_is_mended_joined_and_clipped():
 @pytest.mark.parametrize(
     ("land", "message"),
     [
+        ("False", "must be True"),
+        (1, "must be True"),
         ("coast.shp", "geopandas.read_file"),
         (shapely.LineString([(0, 0), (1, 1)]), "Give polygons"),
         (shapely.box(0, 0, 5e5, 6e6), "not in degrees"),
@@ -68,7 +70,17 @@ def test_land_in_km_is_mended_joined_and_clipped():
 )
 def test_bad_land(land, message):
     with pytest.raises(ValueError, match=message):
-        land_in_km(land, Projection(0, 0), BOX)
+        check_land(land, Projection(0, 0))
+
+
+def test_land_is_checked_without_loading_the_world(monkeypatch):
+    pytest.importorskip("roaring_landmask")
+    monkeypatch.setattr(shoreline, "_world", None)
+    assert [check_land(none, None) for none in (None, False, np.False_)] == [None] * 3
+    assert check_land(np.True_, Projection(0, 0)) is True
+    assert check_land(LAGOON, None) is LAGOON
+    with pytest.raises(ValueError, match="no place on the globe"):
+        check_land(True, None)
 
 
 def test_without_the_extra_land_is_an_error_and_a_map_says_how_to_get_it(monkeypatch):

@@ -10,9 +10,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..._support.common import Array, Indices, Seed, count, finite_array, positive, runs
+from ..._support.common import (
+    Array,
+    Indices,
+    Seed,
+    count,
+    finite_array,
+    flag,
+    generator,
+    positive,
+    runs,
+)
 from ..._support.display import Displayed
 from ..._support.grid import regular_grid, round_step
+from ..._support.spreadsheet import Table
 from ..paths import Paths
 from ..track import Track, check_track, fix_gaps, stated_error
 from .likelihood import Peak
@@ -227,12 +238,16 @@ class AID(Displayed, ABC):
         >>> len(mc.fit_aid(mc.datasets.load()[:200]).sample(8, step=0.25, seed=1))
         8
         """
-        n_paths, rng = count("n_paths", n_paths), np.random.default_rng(seed)
+        n_paths, rng = count("n_paths", n_paths), generator(seed)
+        if land is not None:
+            from ...land.shoreline import check_land
+
+            land = check_land(land, self.track.projection)
         t, trip = self._grid(step, n_paths)
         batches = [(self.params, n_paths)]
-        if draw_params:
+        if flag("draw_params", draw_params):
             batches = [(self._unpack(theta), 1) for theta in self._peak.sample(n_paths, rng)]
-        if land is not None and land is not False:
+        if land is not None:
             draws = self._draw_off_land(land, batches, t, trip, rng)
         else:
             draws = stack([self.draw(params, t, trip, n, rng) for params, n in batches])
@@ -246,7 +261,7 @@ class AID(Displayed, ABC):
         >>> mc.fit_aid(mc.datasets.load()[:200]).summary().index.tolist()
         ['gamma', 'sigma', 'sigma_s']
         """
-        table = pd.DataFrame({"estimate": self.params, "se": self.se, "unit": self.units})
+        table = Table({"estimate": self.params, "se": self.se, "unit": self.units})
         return table.loc[list(self.units)]
 
     def _draw_off_land(

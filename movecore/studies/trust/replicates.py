@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..._support.common import Array, Indices, Seed, choice, count, runs
 from ..._support.grid import join_fix_times
+from ..._support.spreadsheet import Table
 from ...core.aid import aid_class
 from ...core.inference import two_stage
 from ...core.inference.imputation import VELOCITIES
@@ -124,7 +125,7 @@ def trust_check(
     ]
     stacked = pd.concat(curves) if curves else pd.DataFrame(columns=["parameter", *times, *columns])
     caveat = _caveat(truths, times["t"])
-    return TrustCheck(table.drop(columns="curve"), stacked.reset_index(drop=True), caveat)
+    return TrustCheck(table.drop(columns="curve"), Table(stacked).reset_index(drop=True), caveat)
 
 
 def _caveat(truths: Posterior, t: Array) -> str:

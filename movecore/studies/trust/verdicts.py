@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from ..._support.display import Displayed
+from ..._support.spreadsheet import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -97,7 +98,7 @@ class TrustCheck(Displayed):
         """
         groups = self.replicates.query("error == ''").groupby("parameter", sort=False)
         varying = set(self.curves["parameter"])
-        table = pd.DataFrame.from_dict({k: _judge(v, k in varying) for k, v in groups}, "index")
+        table = Table.from_dict({k: _judge(v, k in varying) for k, v in groups}, "index")
         table.loc[self._flattered(table) & (table["verdict"] == "sound"), "verdict"] = "unclear"
         return table
 
