@@ -30,6 +30,7 @@ sphinx:
     - sphinx.ext.napoleon
     - sphinx-mathjax-offline
     - sphinx_exercise
+    - sphinx_reredirects
     - sphinxcontrib.bibtex
   local_extensions:
     movebook: book/_ext
@@ -67,3 +68,30 @@ sphinx:
     napoleon_google_docstring: false
     napoleon_use_ivar: true
     napoleon_use_rtype: false
+    # Each released address of a page that has moved.
+    redirects:
+      book/further/forces: /book/extensions/forces.html
+      book/further/grid: /book/extensions/grid.html
+      book/further/pooling: /book/extensions/pooling.html
+      book/further/real-seals: /book/extensions/real-seals.html
+      book/own/albatross: /book/animals/albatross.html
+      book/own/argos: /book/animals/argos.html
+      book/own/coast: /book/animals/coast.html
+      book/own/colony: /book/animals/colony.html
+      book/own/template: /book/start/template.html
+      book/own/trust: /book/under-the-hood/trust.html
+      book/own/which-method: /book/animals/which-method.html
+      book/reference/paper: /book/paper/claims.html
+      book/seal/real: /book/paper/real-seal.html
+      book/seal/simulated: /book/paper/simulated-seal.html
+      book/studies/four-methods: /book/animals/four-methods.html
+      book/studies/study-1: /book/paper/study-1.html
+      book/studies/study-2: /book/paper/study-2.html
+      book/theory/exact: /book/under-the-hood/exact.html
+      book/theory/imputation-distributions: /book/method/imputation-distributions.html
+      book/theory/imputation: /book/method/imputation.html
+      book/theory/joining-the-dots: /book/method/joining-the-dots.html
+      book/theory/kalman: /book/under-the-hood/kalman.html
+      book/theory/potential: /book/method/potential.html
+      book/theory/real-tags: /book/animals/real-tags.html
+      book/theory/two-stage: /book/method/two-stage.html

@@ -51,6 +51,9 @@ def build(names: list[str], out: Path) -> bool:
         "book_warm_up": [],  # A few pages compile only what they use.
     }
     config = yaml.safe_load((ROOT / "_config.yml").read_text("utf-8"))
+    # A preview has no old addresses to keep.
+    config["sphinx"]["extra_extensions"].remove("sphinx_reredirects")
+    del config["sphinx"]["config"]["redirects"]
     config["sphinx"]["local_extensions"] = dict.fromkeys(
         ["movebook", "preview"], str(ROOT / "book/_ext")
     )
@@ -98,7 +101,7 @@ def photograph(names: list[str], views: list[str], out: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("pages", nargs="+", type=Path, help="such as book/theory/exact.md")
+    parser.add_argument("pages", nargs="+", type=Path, help="such as book/start/idea.md")
     parser.add_argument("--out", type=Path, default=ROOT / "_build" / "preview")
     parser.add_argument("--shots", nargs="*", choices=VIEWS, help="all three if none is named")
     arguments = parser.parse_args()

@@ -41,6 +41,7 @@ class ScratchBook:
         config = yaml.safe_load((ROOT / "_config.yml").read_text("utf-8"))
         config["repository"]["url"] = url
         config["sphinx"]["config"]["book_warm_up"] = list(warm_up)
+        config["sphinx"]["config"]["redirects"] = {"book/old/tour": "/book/tour.html"}
         self.write("_config.yml", yaml.safe_dump(config))
 
     def write(self, name, text):

@@ -8,11 +8,14 @@ from pathlib import Path
 
 import nbformat
 import pytest
+from bs4 import BeautifulSoup
 from movebook import checks
 from movebook.browser import serve
 from movebook.pages import Page
 
-SITE = Path(os.environ.get("BOOK_HTML", Path(__file__).parents[2] / "_build" / "html"))
+ROOT = Path(__file__).parents[2]
+RELEASE = ROOT / "tests" / "release" / "b3842a5"
+SITE = Path(os.environ.get("BOOK_HTML", ROOT / "_build" / "html"))
 SOURCES = SITE / "_sources"
 CHAPTERS = [
     path.relative_to(SOURCES).with_suffix("").as_posix()
@@ -38,6 +41,28 @@ def test_page(browser, address, page):
 
 def test_links():
     assert checks.link_problems(SITE) == []
+
+
+def test_released_addresses_lead_to_their_pages_and_keep_the_fragment(browser, address):
+    renamed = {"paper": "claims", "real": "real-seal", "simulated": "simulated-seal"}
+    pages, arrivals = checks.pages(SITE), set()
+    with browser.new_context() as context:
+        context.route("**/{_static,_images}/**", lambda route: route.abort())
+        tab = context.new_page()
+        for old in (RELEASE / "pages.txt").read_text().split():
+            tab.goto(f"{address}{old}#place", wait_until="commit")
+            tab.wait_for_selector("article h1", state="attached")
+            page, _, fragment = tab.url.removeprefix(address).partition("#")
+            assert page in pages and page not in arrivals and fragment == "place"
+            assert Path(page).stem == renamed.get(Path(old).stem, Path(old).stem)
+            arrivals.add(page)
+
+
+def test_released_anchors_are_on_the_api_page():
+    page = BeautifulSoup((SITE / "book/reference/api.html").read_text("utf-8"), "html.parser")
+    anchors = {element["id"] for element in page.select("[id]")}
+    released = Path(__file__).with_name("released-anchors.txt").read_text().split()
+    assert set(released) - anchors == set()
 
 
 def test_search(browser, address):

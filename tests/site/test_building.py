@@ -132,6 +132,7 @@ def test_a_preview_runs_only_its_page_and_lets_absent_references_pass(book):
 def test_values_solutions_and_downloads_reach_the_page(tour):
     page = tour.read("tour")
     assert "A third is 0.33, and the sum is 6." in page
+    assert "It ends at 6." in page
     assert "A line through 3 points" in page and "Now it is 6." in page
     (download,) = tour.html.glob("_downloads/*/table.csv")
     assert download.read_text().splitlines()[-1].startswith("2,0,2,4")

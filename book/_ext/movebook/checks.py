@@ -18,7 +18,9 @@ UNWANTED_TEXT = {
     r"|\b[A-Z]:\\\w|site-packages",
 }
 # Outside code, these mean that Markdown or MathJax passed something by.
-UNRENDERED = r"\$[^$\n]*[\\_^][^$\n]*\$|\$\$|\\[(\[]|\\begin\{|\{(?:eval|numref|eq|cite:\w+)\}"
+UNRENDERED = (
+    r"\$[^$\n]*[\\_^][^$\n]*\$|\$\$|\\[(\[]|\\begin\{|\{(?:(?:last-)?eval|numref|eq|cite:\w+)\}"
+)
 
 PROSE = """() => {
     const copy = document.querySelector('article').cloneNode(true);
@@ -50,7 +52,8 @@ TOO_WIDE = """() => {
 def pages(site: Path) -> list[str]:
     """The pages with content of their own, relative to the site."""
     found = [*site.glob("book/**/*.html"), *site.glob("genindex.html"), *site.glob("search.html")]
-    return sorted(path.relative_to(site).as_posix() for path in found)
+    own = [path for path in found if "<body" in path.read_text("utf-8")]  # not a redirect
+    return sorted(path.relative_to(site).as_posix() for path in own)
 
 
 def page_problems(browser: Browser, address: str, page: str) -> list[str]:

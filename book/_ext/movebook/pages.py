@@ -13,6 +13,9 @@ from myst_nb.core.read import read_myst_markdown_notebook
 from nbformat import NotebookNode
 
 EVAL = re.compile(r"\{eval\}`([^`]+)`")
+# In a box of findings, an {eval} is marked on reading, to be evaluated after the last cell.
+FINDINGS = re.compile(r"^([:`]{3,})\{admonition\}.*\n:class: findings\n(?s:.*?)^\1$", re.M)
+LAST_EVAL = re.compile(r"\{last-eval\}`([^`]+)`")
 DOWNLOAD = re.compile(r"\{download\}`(?:([^`<]+?)\s*<([^`>]+)>|([^`<]+))`")
 IMAGE = re.compile(r"!\[([^\]]*)\]\(([^)\s/]+)\)")  # with no folder, so a cell saved it
 NOT_COMPUTED = "(not computed)"
@@ -41,6 +44,8 @@ class Page:
                 f"{name}: unknown setting {sorted(unknown)} under 'book:'. "
                 "Use data, optional_data, results_from or alone."
             )
+        for cell in notebook.cells:
+            _edit_prose(cell, FINDINGS, lambda box: box[0].replace("{eval}", "{last-eval}"))
         return cls(name, path, notebook, **settings)
 
     def steps(self) -> list[str]:
@@ -56,6 +61,8 @@ class Page:
             if cell.cell_type == "code":
                 steps.append(cell.source)
             _edit_prose(cell, EVAL, note)
+        for cell in self.notebook.cells:
+            _edit_prose(cell, LAST_EVAL, note)
         return steps
 
     def with_outputs(self, outputs: list[list[dict]], files: Path) -> NotebookNode:
@@ -82,13 +89,16 @@ class Page:
             _edit_prose(cell, DOWNLOAD, link)
             _edit_prose(cell, IMAGE, lambda match: f"![{match[1]}]({locate(match[2])})")
             _make_players_local(cell)
+        for cell in notebook.cells:
+            _edit_prose(cell, LAST_EVAL, value)
         return notebook
 
     def without_outputs(self, reasons: list[str]) -> NotebookNode:
         """The page's code, not run, under a notice that gives the reasons."""
         notebook = copy.deepcopy(self.notebook)
         for cell in notebook.cells:
-            _edit_prose(cell, EVAL, lambda match: NOT_COMPUTED)
+            for role in EVAL, LAST_EVAL:
+                _edit_prose(cell, role, lambda match: NOT_COMPUTED)
             _edit_prose(cell, DOWNLOAD, lambda m: f"{m[1] or m[3]} {NOT_COMPUTED}")
             _edit_prose(cell, IMAGE, lambda match: f"{match[1]} {NOT_COMPUTED}")
             if "figure" in cell.metadata.get("mystnb", {}):
