@@ -1,7 +1,7 @@
 """Land as one shapely geometry in a track's kilometres."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from types import ModuleType
 from typing import Any, Protocol
 
@@ -11,11 +11,13 @@ import shapely
 from numpy.typing import ArrayLike, NDArray
 
 from .._support.common import Array
+from .lakes import lakes_and_islands
 
 Box = tuple[float, float, float, float]  # west, south, east, north
 Shapes = NDArray[np.object_]
 
 _ANTIPODE = 19_500  # km from the centre, beyond which the map tears
+_KM_PER_DEGREE = 111
 
 
 class Map(Protocol):
@@ -60,7 +62,9 @@ def check_land(land: Any, projection: Map | None) -> Any:
     return land
 
 
-def land_in_km(land: Any, projection: Map | None, box: Box, detail: float = 0.0) -> Any:
+def land_in_km(
+    land: Any, projection: Map | None, box: Box, detail: float = 0.0
+) -> shapely.MultiPolygon:
     """Return the land within `box` as a valid MultiPolygon in km, which may be empty.
 
     `land` is True for the world's shoreline, a shapely geometry in degrees (in km if there is no
@@ -70,13 +74,16 @@ def land_in_km(land: Any, projection: Map | None, box: Box, detail: float = 0.0)
     crs = getattr(land, "crs", None)
     if crs is not None and crs.is_geographic:
         land, crs = land.to_crs(4326), None
-    shapes = _world() if land is True else _polygons(_shapes(land))
-    if projection is not None and crs is not None:
-        shapes = _from_other_map(shapes, crs, projection, box)
-    elif projection is not None:
-        shapes = _from_degrees(shapes, projection, box, detail)
-    shapes = _polygons(shapely.intersection(_polygons(shapes), shapely.box(*box)))
-    return _merged(shapes)
+    if projection is None:
+        shapes = _polygons(_shapes(land))
+    elif land is True:
+        shapes = _from_world(projection, box, detail)
+    elif crs is None:
+        shapes = _from_degrees(_polygons(_shapes(land)), projection, box, detail)
+    else:
+        shapes = _from_other_map(_polygons(_shapes(land)), crs, projection, box)
+    inside = shapely.intersection(_polygons(shapes), shapely.box(*box))
+    return _merged(_polygons(inside))
 
 
 def degrees_around(projection: Map, box: Box) -> Box:
@@ -84,10 +91,16 @@ def degrees_around(projection: Map, box: Box) -> Box:
     lon, lat = _places(projection, box).T
     lon = (lon - projection.lon + 180) % 360 - 180
     south, north = lat.min(), lat.max()
-    poles = shapely.intersects_xy(shapely.box(*box), *projection.to_xy(0, [-90, 90]).T)
-    west, east = (-180, 180) if poles.any() or np.ptp(lon) > 300 else (lon.min(), lon.max())
+    poles = projection.to_xy(0, [-90, 90])
+    has_south_pole, has_north_pole = shapely.intersects_xy(shapely.box(*box), *poles.T)
+    if has_south_pole:
+        south = -90
+    if has_north_pole:
+        north = 90
+    all_round = has_south_pole or has_north_pole or np.ptp(lon) > 300
+    west, east = (-180, 180) if all_round else (lon.min(), lon.max())
     middle = (projection.lon + 180) % 360 - 180
-    return middle + west, -90 if poles[0] else south, middle + east, 90 if poles[1] else north
+    return middle + west, south, middle + east, north
 
 
 @cache
@@ -112,20 +125,39 @@ def _shapes(land: Any) -> Shapes:
     return np.ravel(np.asarray(getattr(land, "geometry", land), dtype=object))
 
 
+def _from_world(projection: Map, box: Box, detail: float) -> Shapes:
+    """Return the land inside the sea's shoreline, less its lakes, but with their islands."""
+    land, lakes, islands = (
+        _polygons(_from_degrees(shapes, projection, box, detail))
+        for shapes in (_world(), *lakes_and_islands())
+    )
+    if not len(lakes):
+        return land
+    water = _merged(lakes) - _merged(islands)
+    shapely.prepare(water)
+    with_lakes = shapely.intersects(water, land)
+    land[with_lakes] = shapely.difference(land[with_lakes], water)
+    return land
+
+
 def _from_degrees(shapes: Shapes, projection: Map, box: Box, detail: float) -> Shapes:
     bounds = shapely.bounds(shapes)
     west, south, east, north = degrees_around(projection, box)
     # A margin, for the bends of the box's edges between the places that were tried.
-    wider, taller = 0.02 * (east - west) * (east - west < 340), 0.02 * (north - south)
-    west, east, south, north = west - wider, east + wider, south - taller, north + taller
+    wider = 0.02 * (east - west) if east - west < 340 else 0
+    taller = 0.02 * (north - south)
+    west, east = west - wider, east + wider
+    south, north = south - taller, north + taller
     pieces = []
     for turn in -360, 0, 360:
         piece = _clip(shapes, bounds, (west + turn, south, east + turn, north))
-        piece = shapely.simplify(piece, detail / 111, preserve_topology=False) if detail else piece
-        pieces.append(shapely.transform(piece, np.array([-turn, 0]).__add__))
+        if detail:
+            piece = shapely.simplify(piece, detail / _KM_PER_DEGREE, preserve_topology=False)
+        pieces.append(shapely.transform(piece, partial(np.add, [-turn, 0])))
     # Joined while still in degrees, where the two sides of the date line meet exactly.
     joined = _merged(_polygons(np.concatenate(pieces)))
-    if np.hypot(*np.abs(np.reshape(box, (2, 2))).max(axis=0)) > _ANTIPODE:
+    furthest_corner = np.abs(np.reshape(box, (2, 2))).max(axis=0)
+    if np.hypot(*furthest_corner) > _ANTIPODE:
         joined -= shapely.multipoints([(x, -projection.lat) for x in (west, east)]).buffer(5)
     return _moved(shapely.get_parts(joined), projection.to_xy, min((north - south) / 50, 0.05))
 
@@ -165,7 +197,7 @@ def _polygons(shapes: Shapes) -> Shapes:
     return parts[shapely.area(parts) > 0]
 
 
-def _merged(polygons: Shapes) -> Any:
+def _merged(polygons: Shapes) -> shapely.MultiPolygon:
     """Return one MultiPolygon. A union is slow, so only polygons that meet go into it."""
     polygons = polygons[np.argsort(-shapely.get_num_coordinates(polygons))]
     shapely.prepare(polygons)

@@ -51,11 +51,12 @@ def test_animals_share_a_map_and_a_colour_scale_and_routes_break_between_trips()
     first, second, trip = Projection(10, 50), Projection(12, 51), np.arange(12) // 6
     ax = plot_map(first, route=LOOP, trip=trip, values=ANGLE, land=False)
     plot_map(second, route=LOOP, values=-2 * ANGLE, ax=ax)
-    one, other = (steps for steps in ax.collections if steps.get_array() is not None)
-    assert (len(one.get_segments()), len(other.get_segments())) == (10, 11)
-    assert one.get_clim() == other.get_clim() == ax.figure.axes[1].get_ylim() == (-10, 10)
+    coloured = [steps for steps in ax.collections if steps.get_array() is not None]
+    segments = np.array([segment for steps in coloured for segment in steps.get_segments()])
+    assert len(segments) == 10 + 11
+    assert {steps.get_clim() for steps in coloured} == {ax.figure.axes[1].get_ylim()} == {(-10, 10)}
     start = first.to_xy(*second.to_lonlat(LOOP[0]))
-    np.testing.assert_allclose(other.get_segments()[0][0], start)
+    assert np.isclose(segments[:, 0], start).all(axis=1).any()
     assert ax.viewLim.contains(*start) and len(ax.figure.axes) == 2
     with pytest.raises(ValueError, match="cannot share a map"):
         mc.Track(ANGLE, LOOP).map(ax)
@@ -64,6 +65,26 @@ def test_animals_share_a_map_and_a_colour_scale_and_routes_break_between_trips()
 def test_a_probability_is_coloured_from_zero_to_one():
     ax = plot_map(None, route=LOOP, values=ANGLE / 10, name="travelling")
     assert ax.collections[-1].get_clim() == (0, 1)
+
+
+@pytest.mark.parametrize("name", ["homing_speed", "travelling", "speed", "$a_$"])
+def test_a_rest_stands_out_from_the_sea_even_under_a_later_flight(name):
+    ax = plot_map(None, route=np.array([[0, 0], [1, 0.0]]), values=np.zeros(2), name=name)
+    flight = np.array([[0.5, -3], [0.5, 3]])
+    plot_map(None, route=flight, values=np.ones(2), name=name, ax=ax)
+    ax.figure.canvas.draw()
+    image = np.asarray(ax.figure.canvas.buffer_rgba())[::-1, :, :3]
+    x, y = ax.transData.transform([(0.5, 0), (0.5, 2)]).astype(int).T
+    rest, flying = image[y, x]
+    assert rest.max() < 60 and flying.max() > 150 and flying.min() < 200
+
+
+def test_routes_get_thinner_as_they_crowd_the_view():
+    ax = plot_map(None, route=LOOP, values=ANGLE)
+    (alone,) = ax.collections[0].get_linewidth()
+    tangle = np.random.default_rng(0).uniform(-1, 1, (200, 2))
+    plot_map(None, route=tangle, values=np.ones(200), ax=ax)
+    assert ax.collections[0].get_linewidth()[0] < alone / 2
 
 
 def test_a_legend_names_each_animal_and_the_colony_once():

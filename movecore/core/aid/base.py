@@ -216,10 +216,11 @@ class AID(Displayed, ABC):
             their logarithms, instead of the estimates.
         land : True, shapely geometry or GeoDataFrame, optional
             Draw CTCRW paths given also that no segment crosses this land: polygons in degrees (in
-            km if the track has no projection), or True for the world's shoreline. The parameters
-            are still those fitted without land. A fix more than three error sds inland is taken
-            for a colony or haul-out: from the fix before a stay there to the fix after it, land
-            is open within twice its distance from the shore. Other fixes are on land by error.
+            km if the track has no projection), or True for the world's shoreline, whose lakes are
+            those of over 50 km², drawn to about 1 km. The parameters are still those fitted
+            without land. A fix more than three error sds inland is taken for a colony or haul-out:
+            from the fix before a stay there to the fix after it, land is open within twice its
+            distance from the shore. Other fixes are on land by error.
             Where the fixes all but rule out any way round, one is still searched for, but rival
             ways then come in only roughly the right shares. A way may miss no fix by over six sds.
             On a long track that hugs the coast throughout, paths keep slightly too close to it.
