@@ -21,8 +21,10 @@ with _collector_paused():
     from .core.paths import Paths
     from .core.posterior import Posterior
     from .core.track import Track
+    from .questions.behaviours import behaviours
     from .questions.ctds import cross_cells, fit_ctds
     from .questions.pooling import pool
+    from .questions.space_use import space_use
     from .reading import read_track, read_tracks
     from .studies.aid_check import check_aid
     from .studies.animals import fit_animals
@@ -43,6 +45,8 @@ __all__ = [
     "read_tracks",
     "analyse",
     "open_analysis",
+    "behaviours",
+    "space_use",
     "speed_filter",
     "thin",
     "split_trips",
