@@ -5,11 +5,11 @@ each. The intervals come from short chains that start there. Each chain keeps to
 draws the states and the parameters in turn.
 """
 
+import sys
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import timedelta
-from importlib.metadata import version
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -130,7 +130,7 @@ def behaviours(
         _animals=decoded,
         _several=isinstance(fit, Mapping),
         _forced=n_states is not None,
-        _version=version("movecore"),
+        _version=sys.modules["movecore"].__version__,
         _rest_below=naming.REST * top_speed(many),
     )
 
