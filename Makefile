@@ -27,7 +27,7 @@ lint: $(VENV)/.has-dev
 	$(BIN)/lint-imports
 
 check: $(VENV)/.has-dev book
-	$(PYTEST) tests/site $(ARGS)
+	$(PYTEST) --dist worksteal tests/site $(ARGS)
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/run.py $(ARGS)

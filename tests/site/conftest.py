@@ -6,10 +6,11 @@ from pathlib import Path
 
 import pytest
 import yaml
-from movebook.browser import chromium
+from movebook.browser import chromium, serve
 from movebook.kernel import PYTHON
 
 ROOT = Path(__file__).parents[2]
+SITE = Path(os.environ.get("BOOK_HTML", ROOT / "_build" / "html"))
 TOUR = (Path(__file__).parent / "pages" / "tour.md").read_text("utf-8")
 # A stand-in library, so that a test can change it. Its one data set is a file beside it.
 DATASETS = """
@@ -28,7 +29,7 @@ class ScratchBook:
         self.root, self.html = root, root / "_build" / "html"
         for name in ["book/_ext", "book/_static"]:
             shutil.copytree(ROOT / name, root / name)
-        for path in ROOT.glob("book/*.bib"):
+        for path in [ROOT / "pyproject.toml", *ROOT.glob("book/*.bib")]:
             self.write(path.relative_to(ROOT), path.read_text("utf-8"))
         self.write("book/reference/bibliography.md", "# Works\n\n```{bibliography}\n```\n")
         self.configure()
@@ -89,6 +90,23 @@ class ScratchBook:
 
     def read(self, name):
         return (self.html / "book" / f"{name}.html").read_text("utf-8")
+
+
+def pytest_collection_modifyitems(items):
+    """The longest test goes first, so that the others run beside it."""
+    items.sort(key=lambda item: item.path.name != "test_install.py")
+
+
+@pytest.fixture(scope="session")
+def built():
+    """The book itself, as built in _build/html or in the folder named by BOOK_HTML."""
+    return SITE
+
+
+@pytest.fixture(scope="session")
+def address():
+    with serve(SITE) as address:
+        yield address
 
 
 @pytest.fixture

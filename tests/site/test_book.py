@@ -10,7 +10,6 @@ import nbformat
 import pytest
 from bs4 import BeautifulSoup
 from movebook import checks
-from movebook.browser import serve
 from movebook.pages import Page
 
 ROOT = Path(__file__).parents[2]
@@ -22,12 +21,6 @@ CHAPTERS = [
     for path in sorted(SOURCES.rglob("*.md"))
     if re.match(r"---\n(?:(?!---).*\n)*kernelspec:", path.read_text("utf-8"))
 ]
-
-
-@pytest.fixture(scope="module")
-def address():
-    with serve(SITE) as address:
-        yield address
 
 
 def test_the_book_is_built():

@@ -55,7 +55,7 @@ def test_launch_buttons_point_at_published_notebooks_that_install_movecore(tour)
     binder = re.search(r'mybinder.org/v2/gh/owner/name/notebooks\?urlpath=lab/tree/([^"]+)', page)
     colab = re.search(r'colab.research.google.com/github/owner/name/blob/notebooks/([^"]+)', page)
     assert binder[1] == colab[1]
-    source = "movecore[maps] @ git+https://github.com/owner/name@main"
+    source = "movecore[maps] @ https://owner.github.io/name/movecore-"
     assert source in (tour.html / colab[1]).read_text("utf-8")
     assert source in (tour.html / "requirements.txt").read_text()
     assert "mybinder" not in tour.read("index")

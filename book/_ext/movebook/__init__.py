@@ -10,7 +10,7 @@ from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
 from sphinx.util.logging import WarningStreamHandler
 
-from . import anchors, citations, launch, notebooks
+from . import anchors, citations, launch, movable, notebooks, wheel
 from .pages import Page
 from .running import BookError, Runner, say
 
@@ -68,7 +68,7 @@ def setup(app: Sphinx) -> dict[str, bool]:
     app.warnings_given = []
     warning_handler().addFilter(lambda record: app.warnings_given.append(record) or True)
     app.add_config_value("book_warm_up", [], "")
-    for part in (anchors, citations, launch, notebooks):
+    for part in (anchors, citations, launch, movable, notebooks, wheel):
         part.connect(app)
     app.connect("env-get-outdated", _read_everything)
     app.connect("env-before-read-docs", _run_pages)

@@ -15,6 +15,15 @@ from nbclient.exceptions import CellExecutionError, CellTimeoutError, DeadKernel
 # Python hides deprecations that arise inside a library.
 SET_UP = "__import__('warnings').filterwarnings('default', module='movecore')"
 GIVE_WAY = "getattr(__import__('os'), 'nice', int)(10)"  # Windows has no nice
+# The processor time of the kernel and of its workers, living or ended.
+CPU_SECONDS = """
+import contextlib, math, psutil
+seconds = 0
+for process in [psutil.Process(), *psutil.Process().children(recursive=True)]:
+    with contextlib.suppress(psutil.Error):
+        seconds += math.fsum(process.cpu_times()[:4])
+print(seconds)
+"""
 PYTHON = os.environ.get("BOOK_PYTHON", sys.executable)
 ENVIRONMENT = {
     "TQDM_DISABLE": "1",

@@ -7,6 +7,7 @@ from sphinx.application import Sphinx
 from sphinx.config import Config
 
 from .running import BookError
+from .wheel import wheel_name
 
 NOTEBOOK_BRANCH = "notebooks"
 
@@ -31,12 +32,10 @@ def site_address(config: Config) -> str | None:
     return f"https://{host}/" if name.lower() == host else f"https://{host}/{name}/"
 
 
-def requirement(config: Config) -> str | None:
-    """What pip needs to install movecore from the repository."""
-    if not (slug := repository(config)):
-        return None
-    branch = config.html_theme_options["repository_branch"]
-    return f"movecore[maps] @ git+https://github.com/{slug}@{branch}"
+def requirement(app: Sphinx) -> str | None:
+    """What pip needs to install movecore from the published site."""
+    site = site_address(app.config)
+    return site and f"movecore[maps] @ {site}{wheel_name(app)}"
 
 
 def _show_repository(app: Sphinx, config: Config) -> None:
@@ -70,7 +69,7 @@ def _drop_thebe(app: Sphinx, name: str, template: str, context: dict, doctree: o
 
 
 def _describe_binder(app: Sphinx, error: Exception | None) -> None:
-    if error is None and (source := requirement(app.config)):
+    if error is None and (source := requirement(app)):
         Path(app.outdir, "requirements.txt").write_text(f"{source}\n")
         Path(app.outdir, "runtime.txt").write_text("python-3.12\n")
 

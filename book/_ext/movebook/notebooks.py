@@ -18,6 +18,7 @@ from sphinx.util.math import get_node_equation_number
 from sphinx_markdown_builder.translator import MarkdownTranslator
 
 from . import launch
+from .wheel import wheel_name
 
 KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
 INSTALL = """import importlib.util
@@ -25,6 +26,11 @@ INSTALL = """import importlib.util
 if importlib.util.find_spec("movecore") is None:
     %pip install --quiet "{}"
 """
+HOW_TO_INSTALL = (
+    "> **This notebook needs `movecore`.** Download its wheel from the page *Installing movecore* "
+    "of the site that this notebook came from. Put it in this folder, and run "
+    '`%pip install "./{}[maps]"` in a cell.'
+)
 
 
 class _Prose(MarkdownTranslator):
@@ -150,8 +156,10 @@ def _write(app: Sphinx, name: str, template: str, context: dict, tree: nodes.doc
     cells = _plain_cells(app.runner.notebooks[name], prose.astext())
     if inputs := app.runner.inputs(app.runner.pages[name]):
         cells.insert(1, _results_cell(inputs))
-    if source := launch.requirement(app.config):
+    if source := launch.requirement(app):
         cells.insert(1, new_code_cell(INSTALL.format(source).strip()))
+    else:
+        cells.insert(1, new_markdown_cell(HOW_TO_INSTALL.format(wheel_name(app))))
     context["ipynb_source"] = f"{name}.ipynb"
     path = Path(app.outdir, "_sources", context["ipynb_source"])
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -88,7 +88,6 @@ class Page:
             _edit_prose(cell, EVAL, value)
             _edit_prose(cell, DOWNLOAD, link)
             _edit_prose(cell, IMAGE, lambda match: f"![{match[1]}]({locate(match[2])})")
-            _make_players_local(cell)
         for cell in notebook.cells:
             _edit_prose(cell, LAST_EVAL, value)
         return notebook
@@ -127,15 +126,3 @@ def _edit_prose(cell: NotebookNode, pattern: re.Pattern, edit: Callable) -> None
         options = cell.metadata.get("mystnb", {}).get(group, {})
         if key in options:
             options[key] = pattern.sub(edit, options[key])
-
-
-def _make_players_local(cell: NotebookNode) -> None:
-    """Give Matplotlib's animation player alt text, and the theme's icons in place of a CDN's."""
-    alt = cell.metadata.get("mystnb", {}).get("image", {}).get("alt", "")
-    for output in cell.get("outputs", []):
-        html = output.get("data", {}).get("text/html", "")
-        if '<img id="_anim_img' in html:
-            html = re.sub(r"<link[^>]*font-awesome[^>]*>", "", html)
-            output.data["text/html"] = html.replace(
-                '<img id="_anim_img', f'<img alt="{escape(alt.strip())}" id="_anim_img'
-            )

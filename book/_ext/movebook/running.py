@@ -16,7 +16,7 @@ from pathlib import Path
 from nbformat import NotebookNode
 from sphinx.errors import SphinxError
 
-from .kernel import PYTHON, CellFailure, run_cells
+from .kernel import CPU_SECONDS, PYTHON, CellFailure, run_cells
 from .pages import Page
 
 JOBS = int(os.environ.get("BOOK_JOBS", 2))
@@ -54,8 +54,9 @@ class Runner:
         readers = {page.name: page.results_from for page in ready if page.results_from}
         first = [page for page in ready if page.name not in readers]
         with ThreadPoolExecutor(JOBS) as pool:
-            if all(self._record(page).get("library") != self.fingerprint for page in first):
-                list(pool.map(self._warm_up, warm_up))
+            # A lane that has warmed up goes straight on: compiling twice is no slower than waiting.
+            stale = all(self._record(page).get("library") != self.fingerprint for page in first)
+            warming = [pool.submit(self._warm_up, code) for code in warm_up if stale]
             # Pages that use every core queue in one lane, and the other lanes fill their pauses.
             alone = [page for page in first if page.alone]
             lane = pool.submit(list, map(self._run_page, alone))
@@ -67,7 +68,7 @@ class Runner:
                 if name in readers:
                     sources = [started[other] for other in readers[name] if other in started]
                     started[name] = pool.submit(self._run_page, self.pages[name], sources)
-        for future in started.values():
+        for future in [*warming, *started.values()]:
             future.result()
         if self.failures:
             raise BookError("\n\n".join(f"{name}: {why}" for name, why in self.failures.items()))
@@ -80,13 +81,14 @@ class Runner:
                 continue
             if name not in self.notebooks:
                 raise CellFailure(f"It needs the results of {name}, which has not run before it.")
-            for path in sorted(self._files(name).glob("results/*")):
+            for path in sorted(self.files(name).glob("results/*")):
                 if f"results/{path.name}" in found:
                     raise CellFailure(f"Two pages wrote results/{path.name}. Rename one.")
                 found[f"results/{path.name}"] = path.read_text("utf-8")
         return found
 
-    def _files(self, name: str) -> Path:
+    def files(self, name: str) -> Path:
+        """The folder of what a page wrote."""
         return self.store / name / "files"
 
     def _record(self, page: Page) -> dict:
@@ -95,14 +97,17 @@ class Runner:
 
     def _expected_cost(self, page: Page) -> tuple[float, bool, int]:
         """The page's last time, or failing that whether it fits real animals, and its length."""
-        return self._record(page).get("seconds", 0), bool(page.data), len("".join(page.steps()))
+        return self._record(page).get("cpu", 0), bool(page.data), len("".join(page.steps()))
 
     def _warm_up(self, code: str) -> None:
         """Compile kernels now, or else the pages that start together would each compile them."""
+        folder = Path(tempfile.gettempdir())
         try:
-            run_cells([code], Path(tempfile.gettempdir()), self.timeout, give_way=False)
+            _, (clock,) = run_cells([code, CPU_SECONDS], folder, self.timeout, give_way=False)
         except CellFailure as failure:
             self.failures["book_warm_up in _config.yml"] = str(failure)
+        else:
+            say(f"Warmed up with {float(clock['text']):.1f} s of CPU")
 
     def _set_aside_pages_without_data(self) -> None:
         needed = {name for page in self.pages.values() for name in page.data + page.optional_data}
@@ -133,15 +138,16 @@ class Runner:
                 shutil.rmtree(folder, ignore_errors=True)
                 start = time.perf_counter()
                 run = {"library": self.fingerprint, "key": key}
-                run["outputs"] = self._execute(page, inputs)
+                *run["outputs"], (clock,) = self._execute(page, inputs)
+                run["cpu"] = float(clock["text"])
                 run["seconds"] = time.perf_counter() - start
                 (folder / "run.json").write_text(json.dumps(run), "utf-8")
-                say(f"{page.name}: ran in {run['seconds']:.1f} s")
+                say(f"{page.name}: ran in {run['seconds']:.1f} s ({run['cpu']:.1f} s of CPU)")
         except CellFailure as failure:
             say(f"{page.name}: FAILED")
             self.failures[page.name] = str(failure)
         else:
-            self.notebooks[page.name] = page.with_outputs(run["outputs"], self._files(page.name))
+            self.notebooks[page.name] = page.with_outputs(run["outputs"], self.files(page.name))
 
     def _execute(self, page: Page, inputs: dict[str, str]) -> list[list[dict]]:
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as temporary:
@@ -150,8 +156,8 @@ class Runner:
                 (folder / name).parent.mkdir(exist_ok=True)
                 (folder / name).write_text(text, "utf-8")
             give_way = JOBS > 1 and not page.alone and any(p.alone for p in self.pages.values())
-            outputs = run_cells(page.steps(), folder, self.timeout, give_way)
-            shutil.copytree(folder, self._files(page.name))
+            outputs = run_cells([*page.steps(), CPU_SECONDS], folder, self.timeout, give_way)
+            shutil.copytree(folder, self.files(page.name))
         return outputs
 
 
