@@ -6,27 +6,59 @@ user's cache. ``MOVECORE_OFFLINE=1`` forbids downloads.
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, overload
 
 import pandas as pd
 
 from .._support.common import choice
 from ..core.track import Track
+from ..reading.advice import read_rows
 from ..reading.options import ReadOptions
 from ..reading.sources import Source, read_r_tables
-from ..reading.tracks import Rows
 from .downloads import DataUnavailable, local_copy
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from .simulated import Truth
 
 __all__ = ["fetch", "load", "missing"]
 
 _BOGOSLOF = (-168.035, 53.931)
 _COATS = (-82.0157, 62.9477)
 
+_OneTrack = Literal[
+    "simulated_seal",
+    "simulated_movebank",
+    "fur_seal",
+    "booby",
+    "fur_seal_pup",
+    "male_fur_seal",
+    "harbor_seal",
+]
+_SeveralTracks = Literal["bogoslof_seals", "albatross", "bearded_seals", "murres"]
+_DataSet: TypeAlias = "Track | dict[str, Track] | Truth | pd.DataFrame | xr.DataArray | xr.Dataset"
 
-def load(name: str = "simulated_seal", animal: str | None = None) -> Any:
+
+@overload
+def load(name: _OneTrack = ..., animal: None = None) -> Track: ...
+@overload
+def load(name: _SeveralTracks, animal: None = None) -> dict[str, Track]: ...
+@overload
+def load(
+    name: Literal["fur_seal_dives", "harbor_seal_dry"], animal: None = None
+) -> pd.DataFrame: ...
+@overload
+def load(name: Literal["bering_depth"], animal: None = None) -> "xr.DataArray": ...
+@overload
+def load(name: Literal["male_fur_seal_sea"], animal: None = None) -> "xr.Dataset": ...
+@overload
+def load(name: Literal["simulated_seal_truth"], animal: None = None) -> "Truth": ...
+@overload
+def load(name: str, animal: str) -> Track: ...
+@overload
+def load(name: str, animal: str | None = None) -> _DataSet: ...
+def load(name: str = "simulated_seal", animal: str | None = None) -> _DataSet:
     """Return a data set. Rows that are left out of a track are in its ``report``.
 
     Parameters
@@ -108,14 +140,16 @@ def missing(name: str) -> str | None:
         for file in files:
             local_copy(file)
     except DataUnavailable as error:
-        in_all = f" The set has {len(files)} files: {', '.join(files)}." if files[1:] else ""
-        return f"The data set {name} is not available. {error}{in_all}"
+        message = f"The data set {name} is not available. {error}"
+        if len(files) > 1:
+            message += f" The set has {len(files)} files: {', '.join(files)}."
+        return message
     return None
 
 
 def _tracks(source: Source, **options: Any) -> dict[str, Track]:
     """Read without the warning about rows left out, which are known and documented."""
-    rows = Rows(source, ReadOptions(**options))
+    rows = read_rows(source, ReadOptions(**options))
     return {name: rows.track(name) for name in rows.animals}
 
 
@@ -130,7 +164,7 @@ def _simulated_seal() -> Track:
     return simulated_seal()
 
 
-def _simulated_seal_truth() -> Any:
+def _simulated_seal_truth() -> "Truth":
     from .simulated import simulated_seal_truth
 
     return simulated_seal_truth()
@@ -197,7 +231,8 @@ def _grid(cells: pd.DataFrame) -> "xr.Dataset":
     return cells.astype(float).set_index(["lat", "lon"]).to_xarray().sortby(["lat", "lon"])
 
 
-_SETS: dict[str, tuple[Callable[..., Any], list[str]]] = {
+# For each name, the function that builds the set, and the files whose paths it is given.
+_SETS: dict[str, tuple[Callable[..., _DataSet], list[str]]] = {
     "simulated_seal": (_simulated_seal, []),
     "simulated_seal_truth": (_simulated_seal_truth, []),
     "simulated_movebank": (lambda: _track(fetch("simulated_movebank"), "simulated penguin"), []),

@@ -104,6 +104,14 @@ def local_copy(file: str) -> Path:
             f"{file} has not been downloaded, and MOVECORE_OFFLINE forbids it. "
             f"Unset MOVECORE_OFFLINE, or {by_hand}"
         )
+    _download(file, folders[-1], by_hand)
+    return folders[-1] / file
+
+
+def _download(file: str, folder: Path, by_hand: str) -> None:
+    import pooch
+
+    address, sha256 = SOURCES[file]
 
     def download(*arguments: Any) -> None:
         try:
@@ -112,10 +120,11 @@ def local_copy(file: str) -> Path:
             raise ConnectionError from error
 
     logger = pooch.get_logger()
-    was_disabled, logger.disabled = logger.disabled, True  # It would print local paths.
+    was_disabled = logger.disabled
+    logger.disabled = True  # It would print local paths.
     try:
         # pooch writes to a temporary file, and gives it its name only if the hash is right.
-        source = pooch.Pooch(folders[-1], address, {file: sha256}, retry_if_failed=2)
+        source = pooch.Pooch(folder, address, {file: sha256}, retry_if_failed=2)
         source.fetch(file, downloader=download)
     except OSError as error:
         raise DataUnavailable(
@@ -129,7 +138,6 @@ def local_copy(file: str) -> Path:
         ) from None
     finally:
         logger.disabled = was_disabled
-    return folders[-1] / file
 
 
 def _writable(folder: Path) -> bool:

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from .._support.common import Array
+from .._support.files import replacing
 from .._support.projection import Projection
 from ..core.models import SecondOrder
 
@@ -37,7 +38,9 @@ def simulated_movebank() -> str:
     path = np.concatenate(pieces)
 
     minutes = np.arange(0, len(path) - 2, MINUTES_BETWEEN_FIXES)
-    minutes = (minutes + rng.integers(0, 3, len(minutes)))[rng.random(len(minutes)) > 0.12]
+    minutes += rng.integers(0, 3, len(minutes))  # the time that it takes to get a fix
+    succeeded = rng.random(len(minutes)) > 0.12
+    minutes = minutes[succeeded]
     xy = path[minutes] + SIGMA_S * rng.standard_normal((len(minutes), 2))
     at_sea = np.flatnonzero(np.hypot(*xy.T) > 10)
     missed, hidden, *empty = rng.choice(at_sea, 5, replace=False)
@@ -68,18 +71,26 @@ def temporary_file() -> Path:
     folder = tempfile.mkdtemp(prefix="movecore-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     path = Path(folder, "simulated_movebank.csv")
-    path.write_bytes(simulated_movebank().encode())
+    write(path)
     return path
+
+
+def write(path: Path) -> None:
+    """Write the file, with the same bytes on every system."""
+    with replacing(path) as draft:
+        draft.write_bytes(simulated_movebank().encode())
 
 
 def _trip(hours: float, rng: np.random.Generator) -> Array:
     t = np.arange(0, 2 * hours, STEP)
     beta = GAMMA * np.interp(t / hours, list(HOMING), list(HOMING.values()))
     path = SecondOrder((0, 0)).simulate(t, beta=beta, gamma=GAMMA, sigma_v=SIGMA_V, seed=rng)
-    landed = np.flatnonzero((path.distance((0, 0))[0] < LANDING) & (t > hours / 2))
-    last_leg = np.linspace(path.xy[0, landed[0]], 0, round(LANDING / max(HOMING.values()) / STEP))
-    return np.r_[path.xy[0, : landed[0]], last_leg]
+    is_home = (path.distance((0, 0))[0] < LANDING) & (t > hours / 2)
+    landed = np.flatnonzero(is_home)[0]
+    steps_to_shore = round(LANDING / max(HOMING.values()) / STEP)
+    last_leg = np.linspace(path.xy[0, landed], 0, steps_to_shore)
+    return np.concatenate([path.xy[0, :landed], last_leg])
 
 
 if __name__ == "__main__":
-    Path(sys.argv[1]).write_bytes(simulated_movebank().encode())
+    write(Path(sys.argv[1]))

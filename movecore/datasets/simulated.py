@@ -41,18 +41,20 @@ class Truth:
 def simulated_seal_truth() -> Truth:
     """Simulate the path, then the tag."""
     ends = np.cumsum((0, *TRIP_HOURS))
-    n = len(HOMING)
-    nodes = np.interp(np.arange(n * len(TRIP_HOURS) + 1) / n, np.arange(len(ends)), ends)
-    beta = CubicSpline(
-        nodes, SIGMA_V * np.r_[np.tile(HOMING, len(TRIP_HOURS)), 1.0], bc_type="natural"
-    )
-    rng, t = np.random.default_rng(SEED), np.arange(0, ends[-1] + STEP / 2, STEP)
+    trips_done = np.arange(len(HOMING) * len(TRIP_HOURS) + 1) / len(HOMING)
+    nodes = np.interp(trips_done, np.arange(len(ends)), ends)
+    homing = np.append(np.tile(HOMING, len(TRIP_HOURS)), 1.0)
+    beta = CubicSpline(nodes, SIGMA_V * homing, bc_type="natural")
+    rng = np.random.default_rng(SEED)
+    t = np.arange(0, ends[-1] + STEP / 2, STEP)
     path = SecondOrder((0, 0), friction="tied").simulate(t, beta=beta, sigma_v=SIGMA_V, seed=rng)
 
     # The tag tries every 15 minutes, misses one try in ten, and now and then is silent for hours.
     tries = t[1:-1] + rng.integers(-180, 181, len(t) - 2) / 3600
     heard = rng.random(len(tries)) > 0.1
-    for start, hours in zip(rng.uniform(0, t[-1], 24), rng.uniform(1, 8, 24), strict=True):
+    silence_starts = rng.uniform(0, t[-1], 24)
+    silence_hours = rng.uniform(1, 8, 24)
+    for start, hours in zip(silence_starts, silence_hours, strict=True):
         heard &= (tries < start) | (tries > start + hours)
     track = path.observe(np.r_[t[0], tries[heard], t[-1]], SIGMA_S, seed=rng)
     times = START + pd.to_timedelta(np.round(3600 * track.t), unit="s")

@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._support.common import Array
+from .refusals import Unsettled
 
 BLANKS = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 4,017 is about four, or four thousand.
@@ -27,7 +28,7 @@ def text(column: pd.Series) -> pd.Series:
         return column.fillna("").str.strip().astype(object)
     cells = column.to_numpy(dtype=object, na_value="")
     trimmed = [cell.strip() if isinstance(cell, str) else label(cell) for cell in cells]
-    return pd.Series(trimmed, index=column.index, dtype=object, copy=False)
+    return pd.Series(trimmed, column.index, object, column.name, copy=False)
 
 
 def label(cell: Any) -> str:
@@ -37,11 +38,23 @@ def label(cell: Any) -> str:
     return "" if cell is None else unicodedata.normalize("NFC", str(cell).strip())
 
 
+def words(name: Any) -> list[str]:
+    """Split a column's name into lower-case words."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name))
+    return re.findall(r"[^\W_]+", spaced.casefold())
+
+
 def labels(column: pd.Series, change: Callable[[str], Any] = str) -> pd.Series:
     """Return `change` of each cell's text, working on each distinct cell once."""
     codes, distinct = pd.factorize(column)
     changed = np.array([change(label(cell)) for cell in (*distinct, "")], object)
     return pd.Series(changed[codes], column.index, object, copy=False)
+
+
+def filled(column: pd.Series, count: int) -> pd.Series:
+    """Return the first cells that are not missing, without a pass over a long, full column."""
+    top = column.head(count)
+    return column.dropna().head(count) if top.hasnans else top
 
 
 def matches(column: pd.Series, pattern: str) -> NDArray[np.bool_]:
@@ -57,7 +70,7 @@ def unreadable(column: pd.Series, values: Array) -> pd.Series:
 
 def example(column: pd.Series) -> str:
     """Quote the first cell for a message."""
-    cells = text(column.dropna().head(1))
+    cells = text(filled(column, 1))
     return f"{cells.iloc[0][:60]!r} on line {cells.index[0]}" if len(cells) else "an empty cell"
 
 
@@ -73,6 +86,15 @@ def numbers(column: pd.Series, decimal: str | None = None) -> Array:
     return np.where(np.isfinite(values), values, np.nan)
 
 
+def comma_or_point(column: pd.Series) -> pd.Series:
+    """Return numbers in which a comma can only be the decimal mark."""
+    if column.dtype.kind == "O":
+        column = text(column)
+        if "," in "".join(column):
+            column = column.str.replace(",", ".")
+    return pd.Series(numbers(column), column.index)
+
+
 def number(cell: Any, decimal: str | None = None) -> float:
     """Read one number, with either decimal mark and any thousands separator."""
     if not isinstance(cell, str):
@@ -82,14 +104,11 @@ def number(cell: Any, decimal: str | None = None) -> float:
         return np.nan
     mark = _own_mark(cell) or decimal
     if mark is None and "," in cell:
-        raise ValueError(
-            f"In {cell!r} the comma could mark decimals or thousands. "
-            "Give the decimal mark: decimal=',' or decimal='.'."
-        )
+        problem = f"In {cell!r} the comma could mark decimals or thousands."
+        raise Unsettled(problem, [{"decimal": ","}, {"decimal": "."}])
+    plain = cell.replace(".", "").replace(",", ".") if mark == "," else cell.replace(",", "")
     try:
-        return float(
-            cell.replace(".", "").replace(",", ".") if mark == "," else cell.replace(",", "")
-        )
+        return float(plain)
     except ValueError:
         return np.nan
 
@@ -104,7 +123,8 @@ def decimal_mark(cells: Iterable[Any]) -> str | None:
 def listing(names: Iterable[Any], most: int = 30) -> str:
     """Quote some names from a file for a message."""
     quoted = [repr(str(name)[:60]) for name in names]
-    return ", ".join(quoted[:most]) + (f" and {len(quoted) - most:,} more" * (len(quoted) > most))
+    shown = ", ".join(quoted[:most])
+    return f"{shown} and {len(quoted) - most:,} more" if len(quoted) > most else shown
 
 
 def warn(message: str) -> None:
@@ -116,6 +136,7 @@ def warn(message: str) -> None:
 
 
 def _own_mark(cell: str) -> str | None:
+    """Return the decimal mark that a number shows beyond doubt."""
     last = max(cell.rfind("."), cell.rfind(","))
     if last < 0 or _GROUPED.fullmatch(cell):
         return None

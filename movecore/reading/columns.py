@@ -2,29 +2,49 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from numbers import Integral
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from .cells import BLANKS, label, listing, text
+from .cells import BLANKS, filled, label, listing, matches, numbers, text, warn, words
 from .layouts import NOT_ARGOS
-from .options import ReadOptions
-from .stamps import split_stamps
+from .options import KM_PER_LENGTH, ReadOptions
+from .refusals import Unsettled
+from .zones import is_local, says_utc, without_zone
 
 # For each role, the names that give it away, best first, as `key` spells them.
 NAMES = {
-    "time": "timestamp datetime dateandtime datetimestamp acquisitiontime fixdatetime gpsdatetime "
-    "locdate locationdate ddate gmt utc time fixtime gpstime unixtime epoch t",
-    "date": "date fixdate gpsdate passdate datum fecha day",
-    "clock": "time fixtime gpstime passtime timeofday clock hms uhrzeit zeit heure hora",
+    "time": "timestamp datetime dateandtime datetimestamp acquisitiontime collectingtime "
+    "fixdatetime gpsdatetime gpsfixtime locdate locationdate ddate gmt utc time fixtime gpstime "
+    "timestamps unixtime epoch t",
+    "date": "date fixdate gpsdate passdate rtcdate datum fecha day",
+    "clock": "time fixtime gpstime passtime rtctime timeofday clock hms uhrzeit zeit heure hora",
+    "year": "year yr yyyy yy",
+    "month": "month",
+    "day": "day dayofmonth",
+    "day_of_year": "dayofyear julianday juliandate jday yday doy",
+    "hour": "hour hr",
+    "minute": "minute min minutes",
+    "second": "second sec seconds",
+    "utc_offset": "utcoffset gmtoffset offsetutc offsetgmt offsetfromutc offsetfromgmt utcdiff "
+    "utcoffseth utcoffsethours utcoffsetminutes timezoneoffset tzoffset timezone tz",
     "lon": "locationlong locationlon longitude lon long lng decimallongitude gpslongitude gpslon "
-    "lon1 long1 longitud laengengrad längengrad",
-    "lat": "locationlat latitude lat decimallatitude gpslatitude gpslat lat1 latitud breitengrad",
+    "lon1 long1 longitud laengengrad längengrad argoslongitude",
+    "lat": "locationlat latitude lat decimallatitude gpslatitude gpslat lat1 latitud breitengrad "
+    "argoslatitude",
+    "lon_minutes": "lonminutes longminutes longitudeminutes lonmin longmin longitudemin",
+    "lat_minutes": "latminutes latitudeminutes latmin latitudemin",
+    "lon_seconds": "lonseconds longseconds longitudeseconds lonsec longsec longitudesec",
+    "lat_seconds": "latseconds latitudeseconds latsec latitudesec",
     "east_west": "ew",
     "north_south": "ns",
     "x": "x easting utmeasting utmx utme",
     "y": "y northing utmnorthing utmy utmn",
+    "geometry": "geometry geom thegeom wkt wktgeom",
     "animal": "individuallocalidentifier animal animalid animalname individual individualid "
+    "individualnamedeploymentid groupbycol "
     "deployid deploymentid birdid sealid bird indid id ref ring trackid taglocalidentifier "
     "tagid tag ptt platformid platformidno deviceid collarid name",
     "argos_class": "argosclass argoslc lc locclass locationclass locquality locationquality lq "
@@ -33,51 +53,50 @@ NAMES = {
     "semi_minor": "argossemiminor errorsemiminoraxis semiminoraxis semiminor smin",
     "orientation": "argosorientation errorellipseorientation ellipseorientation eor",
     "accuracy": "eobshorizontalaccuracyestimate locationerrornumerical horizontalaccuracy "
-    "gpshorizontalaccuracy gpshorizontalerror horizontalerror gpsaccuracy accuracy hacc ehpe",
+    "gpshorizontalaccuracy gpshorizontalerror horizontalerror gpsaccuracy accuracy haccuracy "
+    "horaccuracy hacc ehpe",
     "sd_x": "xsd lonerr sdx",
     "sd_y": "ysd laterr sdy",
     "visible": "visible",
+    "outlier": "",  # The usual names are among `layouts.FLAGS`.
     "sensor": "sensortype type sensortypeid sensor locationtype loctype obstype source",
 }
 ROLES = {role: names.split() for role, names in NAMES.items()}
-TIME_PARTS = {part: part for part in ("year", "month", "day", "hour", "minute", "second")}
-TIME_PARTS |= {"hr": "hour", "min": "minute", "sec": "second"}
+DATE_PARTS = ("year", "month", "day", "day_of_year")
+CLOCK_PARTS = ("hour", "minute", "second")
+ANGLE_PARTS = ("lon_minutes", "lat_minutes", "lon_seconds", "lat_seconds")
+HEMISPHERES = {
+    "lon": ("east_west", "E|East", "W|West"),
+    "lat": ("north_south", "N|North", "S|South"),
+}
 FAULT = "\0fault"  # A column in which a format's reader says why a row is unusable.
+CLASS_NAME = re.compile(r".*(class|qual|lc|lq).*|.*argos.*")
+CLASSES = {*"0123ABZG", "GL", "GPS"}
 
 _BRACKETS = re.compile(r"[(\[].*?[)\]]")
-_QUALIFIERS = re.compile(r"utc|gmt|local|lmt|deg|degrees|decimal|wgs84|k?m|rad|(dd|mmm?|yy|hh|ss)+")
-_CLASSES = {*"0123ABZG", "GL", "GPS"}
-_CLASS_NAME = re.compile(r".*(class|qual|lc|lq).*|.*argos.*")
+_QUALIFIERS = re.compile(
+    r"utc|gmt|local|lmt|deg|degrees|decimal|wgs84|[kc]?m|ft|rad|(dd|mmm?|yy|hh|ss)+"
+)
 _SURE_CLASS_NAME = re.compile(r"argos(loc|location)?(class|qual|quality|lq)")
-_OTHER_LENGTHS = {"mm", "cm", "dm", "ft", "feet", "yd", "mi", "miles", "nmi"}
-_KNOWN = {name for names in ROLES.values() for name in names} | {
-    *TIME_PARTS,
-    "originlon",
-    "originlat",
-}
-
-
-def words(name: Any) -> list[str]:
-    """Split a column's name into lower-case words."""
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name)).casefold())
+_KNOWN = {name for names in ROLES.values() for name in names} | {"originlon", "originlat"}
+_TIME_NAMES = {*ROLES["time"], *ROLES["date"], *ROLES["clock"]}
+_BY_POSITION = re.compile(r"column (\d+)")
 
 
 def key(name: Any) -> str:
     """Drop case, punctuation and units: "Latitude (deg)" and "LATITUDE_DD" are "latitude"."""
-    parts = words(_BRACKETS.sub("", str(name)[:200]))
+    name = _BRACKETS.sub("", str(name)[:200])
+    parts = words(name)
     whole = "".join(parts)
-    bare = "".join(part for part in parts if not _QUALIFIERS.fullmatch(part))
-    return whole if whole in _KNOWN else bare or whole
+    if whole in _KNOWN:
+        return whole
+    unzoned = _unqualified(words(without_zone(name)))
+    return unzoned if unzoned in _TIME_NAMES else _unqualified(parts) or whole
 
 
 def unit_in(name: Any) -> str | None:
     """Return the unit of length that a column's name states."""
-    if other := _OTHER_LENGTHS.intersection(words(name)[1:]):
-        raise ValueError(
-            f"Column {name!r} is in {other.pop()}, and the reader knows only m and km. Convert "
-            "and rename it or, if it holds errors, do without them: errors='none'."
-        )
-    return next((unit for unit in ("km", "m") if unit in words(name)[1:]), None)
+    return next((word for word in words(name)[1:] if word in KM_PER_LENGTH), None)
 
 
 def has_role(name: Any, options: ReadOptions) -> bool:
@@ -90,10 +109,13 @@ def header_score(names: Iterable[Any], options: ReadOptions) -> int:
     keys = {key(name) for name in names}
 
     def names_any(*roles: str) -> bool:
-        given = [key(options.columns[role]) for role in roles if role in options.columns]
-        return not keys.isdisjoint(given + [name for role in roles for name in ROLES[role]])
+        given = [options.columns.get(role) for role in roles]
+        wanted = [key(name) for name in given if isinstance(name, str)]
+        wanted += [name for role in roles for name in ROLES[role]]
+        return not keys.isdisjoint(wanted)
 
-    return names_any("time", "date") + names_any("lon", "x") + names_any("lat", "y")
+    has_time = names_any("time", "date", "day_of_year")
+    return has_time + names_any("lon", "x", "geometry") + names_any("lat", "y", "geometry")
 
 
 def distinct_names(names: Sequence[Any]) -> list[str]:
@@ -103,6 +125,11 @@ def distinct_names(names: Sequence[Any]) -> list[str]:
         name = label(name) or f"column {position}"
         result.append(f"{name} (column {position})" if name in result else name)
     return result
+
+
+def has_no_header(table: pd.DataFrame) -> bool:
+    """Say whether the columns have only the numbers that `distinct_names` gave them."""
+    return all(name == FAULT or _BY_POSITION.fullmatch(name) for name in table.columns)
 
 
 def is_exported(table: pd.DataFrame) -> bool:
@@ -119,82 +146,29 @@ def is_saved(table: pd.DataFrame) -> bool:
 
 def find_columns(table: pd.DataFrame, options: ReadOptions) -> dict[str, str]:
     """Map each role that the table fills to its column, but leave a guess at the animal open."""
-    if unknown := set(options.columns) - set(ROLES):
-        trips = " For a column of trips, use split_trips(track, trips=...)." * ("trip" in unknown)
-        raise ValueError(f"columns has no role {listing(unknown)}, only {listing(ROLES)}.{trips}")
-    given = {r: _named(table, r, n) for r, n in options.columns.items() if n is not None}
-    if is_exported(table) and not options.columns:
-        # Its further columns may include another time or name, which must not take over.
-        given = {role: role for role in ("time", "animal", "argos_class") if role in table}
-    keys = {name: key(name) for name in table.columns if name not in given.values()}
-    keys = {name: k for name, k in keys.items() if k != options.layout.ignored}
-    found = dict(given)
-    # Only `Track.to_csv` writes the map's origin, and its rows are all good fixes.
-    settled = ("animal", "visible") if is_saved(table) and "origin_lon" in table else ("animal",)
-    for role, names in ROLES.items():
-        if role in options.columns or role in given or role in settled:
-            continue
-        matches = [name for name in keys if keys[name] in names]
-        matches.sort(key=lambda name: (_zone_rank(name), names.index(keys[name])))
-        if role == "argos_class" and not is_saved(table):
-            matches += [name for name in keys if _CLASS_NAME.fullmatch(keys[name])]
-            matches.sort(key=lambda name: table[name].isna().all())
-        own = [name for name in keys if keys[name] == options.layout.names.get(role)]
-        if matches := own or [name for name in matches if _plausible(table, role, name)]:
-            found[role] = matches[0]
-            _refuse_twins(table, role, matches, options)
-
-    if {"date", "clock"} <= found.keys() - given.keys():
-        _refuse_mixed_zones(found, keys, options)
-    if "time" in given:
-        # A lone time of day still needs its date.
-        found.setdefault("clock", found["time"])
-        if "clock" in given:
-            found.setdefault("date", found["time"])
-        else:
-            found["clock"] = found["time"]
-    elif given.keys() & {"date", "clock"} and "time" in found:
-        found.setdefault("date", found.pop("time"))
-    projected = bool(given.keys() & {"x", "y"}) or not {"lon", "lat"} <= found.keys()
-    if options.planar and {"x", "y"} <= found.keys() and not given.keys() & {"lon", "lat"}:
-        projected = True
-    for role in ("lon", "lat") if projected else ("x", "y"):
-        found.pop(role, None)
-
-    lacks_time = not found.keys() & {"time", "date"}
-    if lacks_time or (projected and not {"x", "y"} <= found.keys()):
-        guesses = times_by_value(table) or {"time": "..."} if lacks_time else {}
-        if projected and not {"x", "y"} <= found.keys():
-            for role, part in (("lon", "lon|lng"), ("lat", "lat")):
-                guesses[role] = next((n for n in table if re.search(part, key(n))), "...")
-        raise ValueError(
-            f"No column of {'times' if lacks_time else 'longitudes and latitudes'} was recognised "
-            f"among {listing(n for n in table if n != FAULT)}. Say which they are, as in "
-            f"{options.naming(**guesses)}."
-        )
+    given = _given(table, options)
+    found = _by_name(table, given, options)
+    _choose_time_columns(table, found, given)
+    _choose_place_columns(table, found, given, options)
     return found
 
 
-def times_by_value(table: pd.DataFrame) -> dict[str, str]:
-    """Return the first columns whose cells are a time, or else a date and a time of day."""
-    found: dict[str, str] = {}
-    for name in table.columns:
-        fields = split_stamps(text(table[name].dropna().head(20).astype(str)))
-        dated, timed = fields.year.between(1905, 2200).mean() > 0.5, (fields.clock > 0).any()
-        if dated or timed:
-            found.setdefault("clock" if not dated else "time" if timed else "date", name)
-    return {"time": found["time"]} if "time" in found else found
-
-
-def unused_classes(table: pd.DataFrame) -> str | None:
-    """Return a column whose cells look like Argos classes."""
-    for name in table.columns:
-        values, hinted = _cells(table[name].dropna().head(1000)), _CLASS_NAME.fullmatch(key(name))
-        letters, digits = values & set("ABZ"), values & set("0123")
-        likely = (letters and digits) or (hinted and (letters or len(digits) > 2))
-        if likely and values <= _CLASSES and not key(name).startswith("sat"):
-            return name
-    return None
+def named_column(table: pd.DataFrame, role: str, wanted: Any) -> str:
+    """Return the column that the user means by a name, or by a position that counts from 1."""
+    names = [name for name in table.columns if name != FAULT]
+    same = [name for name in names if name == label(wanted)]
+    same = same or [name for name in names if words(name) == words(wanted)]
+    if len(same) == 1:
+        return same[0]
+    if numbered := _BY_POSITION.fullmatch(str(wanted)):
+        wanted = int(numbered[1])
+    if isinstance(wanted, Integral) and not isinstance(wanted, bool):
+        if 1 <= int(wanted) <= len(names):
+            return names[int(wanted) - 1]
+        raise ValueError(
+            f"columns names column {wanted} as {role}, but positions run from 1 to {len(names)}."
+        )
+    raise ValueError(f"columns names {wanted!r} as {role}, but the columns are {listing(names)}.")
 
 
 def bare_class(cell: str) -> str:
@@ -202,68 +176,173 @@ def bare_class(cell: str) -> str:
     return re.sub(r"^LC? ?(?=[0-3ABZ]$)", "", cell.upper().removesuffix(".0"))
 
 
-def _cells(column: pd.Series) -> set[str]:
-    return {bare_class(cell) for cell in set(text(column)) - set(BLANKS)}
+def classes_in(column: pd.Series) -> set[str]:
+    """Return the distinct cells near the top of a column, written as Argos classes."""
+    cells = set(text(filled(column, 10_000))) - set(BLANKS)
+    return {bare_class(cell) for cell in cells}
 
 
-def _named(table: pd.DataFrame, role: str, wanted: Any) -> str:
-    matches = [name for name in table.columns if name == label(wanted)]
-    matches = matches or [name for name in table.columns if words(name) == words(wanted)]
-    if len(matches) != 1:
-        raise ValueError(
-            f"columns names {wanted!r} as {role}, but the columns are {listing(table.columns)}."
+def mostly(column: pd.Series, pattern: str) -> bool:
+    """Say whether most of the filled cells near the top of a column match a pattern."""
+    cells = filled(column, 1000)
+    return len(cells) > 0 and bool(matches(cells, pattern).mean() > 0.5)
+
+
+def _unqualified(parts: list[str]) -> str:
+    return "".join(part for part in parts if not _QUALIFIERS.fullmatch(part))
+
+
+def _given(table: pd.DataFrame, options: ReadOptions) -> dict[str, str]:
+    if unknown := set(options.columns) - set(ROLES):
+        message = f"columns has no role {listing(unknown)}, only {listing(ROLES, len(ROLES))}."
+        if "trip" in unknown:
+            message += " For a column of trips, use split_trips(track, trips=...)."
+        raise ValueError(message)
+    if is_exported(table) and not options.columns:
+        # Its further columns may include another time or name, which must not take over.
+        return {role: role for role in ("time", "animal", "argos_class") if role in table}
+    wanted = {role: name for role, name in options.columns.items() if name is not None}
+    if wanted.pop("geometry", None) is not None:
+        wanted |= {"x": "x", "y": "y"}  # into which its points were unpacked
+    return {role: named_column(table, role, name) for role, name in wanted.items()}
+
+
+def _by_name(table: pd.DataFrame, given: dict[str, str], options: ReadOptions) -> dict[str, str]:
+    """Add to the given columns the best of the others for each role."""
+    keys = {name: key(name) for name in table.columns if name not in given.values()}
+    keys = {name: short for name, short in keys.items() if short != options.layout.ignored}
+    settled = {*options.columns, *given, "animal", "geometry"}
+    saved = is_saved(table)
+    if saved:
+        settled |= {*DATE_PARTS, *CLOCK_PARTS, *ANGLE_PARTS, "utc_offset"}
+    if saved and "origin_lon" in table:  # Only `Track.to_csv` writes that, and only good fixes.
+        settled.add("visible")
+
+    found = dict(given)
+    for role, usual in ROLES.items():
+        if role in settled:
+            continue
+        names = [name for name in keys if keys[name] in usual]
+        names.sort(key=lambda name: (_zone_rank(name), usual.index(keys[name])))
+        if role == "argos_class" and not saved:
+            names += [name for name in keys if CLASS_NAME.fullmatch(keys[name])]
+            names.sort(key=lambda name: table[name].isna().all())
+        if role in ("lon", "lat") and len(names) > 1 and "time" in found:
+            timed = table[found["time"]].notna()
+            names.sort(key=lambda name: table[name][timed].isna().all())
+        own = [name for name in keys if keys[name] == options.layout.names.get(role)]
+        names = own or [name for name in names if _plausible(table, role, name)]
+        if names:
+            found[role] = names[0]
+            _refuse_twins(table, role, names)
+    return found
+
+
+def _choose_time_columns(table: pd.DataFrame, found: dict[str, str], given: dict[str, str]) -> None:
+    """Keep, of the several ways in which a table may state its times, those that can be meant."""
+    if given.keys() & set(DATE_PARTS):
+        _drop(found, {"time", "date"} - given.keys())
+    if given.keys() & {"hour", "minute"} and "clock" not in given:
+        _drop(found, ["clock"])
+
+    if "day" in found and found.get("date", found["day"]) == found["day"]:
+        days = numbers(filled(table[found["day"]], 1000), ".")
+        if np.sum(days <= 366) > len(days) / 2:  # These are days, and not whole dates.
+            _drop(found, ["date"])
+            if "month" not in found and np.nanmax(days) > 31:
+                found.setdefault("day_of_year", found.pop("day"))
+    if "date" in found:
+        _drop(found, DATE_PARTS)
+    elif {"month", "day"} <= found.keys() and "day_of_year" not in given:
+        _drop(found, ["day_of_year"])
+
+    if "time" in given and "clock" in given:
+        found.setdefault("date", found["time"])
+    elif "time" in given:
+        found["clock"] = found["time"]  # If it is only a time of day, it still needs its date.
+    elif given.keys() & {"date", "clock"} and "time" in found:
+        whole = found.pop("time")
+        if not found.keys() & {"day", "day_of_year"}:
+            found.setdefault("date", whole)
+
+
+def _choose_place_columns(
+    table: pd.DataFrame, found: dict[str, str], given: dict[str, str], options: ReadOptions
+) -> None:
+    """Keep either degrees or x and y, and the columns that belong with them."""
+    projected = bool(given.keys() & {"x", "y"}) or not {"lon", "lat"} <= found.keys()
+    if options.planar and {"x", "y"} <= found.keys() and not given.keys() & {"lon", "lat"}:
+        projected = True
+    _drop(found, ("lon", "lat") if projected else ("x", "y"))
+    if projected or is_saved(table):
+        return
+    names = list(table.columns)
+    for axis, (role, positive, negative) in HEMISPHERES.items():
+        if role in found or role in options.columns:
+            continue
+        parts = [found[part] for part in found if part.startswith(axis)]
+        after = 1 + max(map(names.index, parts))
+        beside = names[after : after + 1] + [name for name in names if axis in key(name)]
+        for name in beside:
+            if mostly(table[name], f"{positive}|{negative}"):
+                found.setdefault(role, name)
+    _separate_argos_from_gps(table, found, given, options)
+
+
+def _separate_argos_from_gps(
+    table: pd.DataFrame, found: dict[str, str], given: dict[str, str], options: ReadOptions
+) -> None:
+    """Where each system has its own columns, keep one's errors from the other's positions."""
+    names = {key(name): name for name in table.columns}
+    if not {"gpslongitude", "argoslongitude", "argoslatitude"} <= names.keys():
+        return
+    lon, lat = names["argoslongitude"], names["argoslatitude"]
+    unrelated = "accuracy" if found["lon"] == lon else "argos_class"
+    _drop(found, {unrelated} - given.keys())
+    if found["lon"] != lon and "lon" not in given and table[lon].count():
+        gps = options.naming(lon=found["lon"], lat=found["lat"])
+        warn(
+            f"The GPS fixes were read, and not the {table[lon].count():,} Argos positions beside "
+            f"them. Confirm with {gps}, or read those with {options.naming(lon=lon, lat=lat)}."
         )
-    return matches[0]
+
+
+def _drop(found: dict[str, str], roles: Iterable[str]) -> None:
+    for role in roles:
+        found.pop(role, None)
 
 
 def _zone_rank(name: str) -> int:
-    """Put a column in local time after its twin in UTC."""
-    return is_local(name) * 2 - (key(name) in ("date", "time") and says_utc(name))
-
-
-def _refuse_mixed_zones(found: dict[str, str], keys: dict[str, str], options: ReadOptions) -> None:
-    """Refuse a lone date beside two times of day in different zones."""
-    dates, clocks = ([n for n in keys if keys[n] in ROLES[role]] for role in ("date", "clock"))
-    lone = len(dates) == 1 and not says_utc(dates[0])
-    if lone and found.get("time") in clocks and len({says_utc(name) for name in clocks}) > 1:
-        raise ValueError(
-            f"Column {dates[0]!r} could go with any of {listing(clocks)}, which are in different "
-            f"zones. Name its partner, as in {options.naming(clock=clocks[0])}, and that column's "
-            "zone with timezone=."
-        )
-
-
-def says_utc(name: str) -> bool:
-    """Say whether a column's name puts it in UTC."""
-    return not {"utc", "gmt"}.isdisjoint(words(name))
-
-
-def is_local(name: str) -> bool:
-    """Say whether a column's name puts it in local time."""
-    return not {"local", "lmt"}.isdisjoint(words(name))
+    """Put columns in UTC first, a date and a time of day above all, and local ones last."""
+    if is_local(name):
+        return 3
+    if not says_utc(name):
+        return 2
+    return 0 if key(name) in ("date", "time") else 1
 
 
 def _plausible(table: pd.DataFrame, role: str, name: str) -> bool:
     """Check the cells, where a name alone could mean something else."""
     if role == "sensor":
         return any(re.fullmatch(NOT_ARGOS, label(cell).lower()) for cell in table[name].unique())
+    if role in ("east_west", "north_south"):  # NS is also a number of satellites.
+        return mostly(table[name], "[NSEW].*")
     if role != "argos_class" or _SURE_CLASS_NAME.fullmatch(key(name)):
         return True
     vague = key(name) in ("quality", "class")
     from_argos = any(key(other) in ("ptt", "errorsemimajoraxis") for other in table.columns)
     if key(name) in ROLES[role] and (from_argos or not vague):
         return True
-    values = _cells(table[name].dropna().head(10_000))
+    values = classes_in(table[name])
     mixed = values & {"A", "B", "Z"} and values & set("0123")
-    return bool(mixed) and (vague or values <= _CLASSES)
+    return bool(mixed) and (vague or values <= CLASSES)
 
 
-def _refuse_twins(table: pd.DataFrame, role: str, matches: list[str], options: ReadOptions) -> None:
-    first = matches[0]
-    for other in matches[1:]:
-        twin = other.startswith(f"{first} (column ") and role in ("time", "lon", "lat", "x", "y")
-        if twin and not table[first].equals(table[other]):
-            raise ValueError(
-                f"Two columns are named {first!r}, and they differ. Choose with "
-                f"{options.naming(**{role: first})} or {options.naming(**{role: other})}."
-            )
+def _refuse_twins(table: pd.DataFrame, role: str, names: list[str]) -> None:
+    if role not in ("time", "lon", "lat", "x", "y"):
+        return
+    first = names[0]
+    for other in names[1:]:
+        if other.startswith(f"{first} (column ") and not table[first].equals(table[other]):
+            offers = [{"columns": {role: name}} for name in (first, other)]
+            raise Unsettled(f"Two columns are named {first!r}, and they differ.", offers)

@@ -8,14 +8,20 @@ import pandas as pd
 
 from .._support.common import Array
 from ..core.track import Track, stated_error
-from .cells import text
-from .columns import words
+from .cells import matches, text, words
+from .columns import key
 from .identities import may_name_animals, path_lengths
+from .layouts import NO, YES
 from .options import ReadOptions
 
-_TOP_SPEED = 300  # km/h, beyond any animal with a gale behind it
+TOP_SPEED = 300  # km/h, beyond any animal with a gale behind it
 _YEAR = 8766  # hours
 _EARTH_RADIUS = 6371
+_FLAG = re.compile(
+    r"(qc|qa|quality|error|gps|fix|loc|location|position|data|speed)?flag(ged)?|vmask"
+    r"|(is)?(bad|suspect|invalid|erroneous|(exclude|reject|discard)e?d?)(fix|loc|location)?"
+    r"|.*outlier.*"
+)
 _PERIODS = re.compile(
     r"\b(trip|foray|track|burst|bout|seg|year|month|week|day|date|time|season|stage|phase)"
 )
@@ -30,70 +36,138 @@ def doubts(
     who = f"The track of {track.name!r}" if track.name else "The track"
     # The library writes t with decimals. Without them, a less absurd span is reason enough.
     decimals = "t" in table and "." in "".join(text(table["t"].head(100)))
-    if found.get("time") == "t" and track.times is None and not options.layout.t_unit:
-        slow = np.ptp(track.t) > (10 if decimals else 1) * min(_YEAR, 25 * (len(track) - 1))
-        taken_for_km = track.lonlat is None and not options.units
-        if options.time_format == "seconds" and taken_for_km or slow and not options.time_format:
-            yield (
-                f"{who} lasts {np.ptp(track.t) / 24:,.1f} days. If t, x and y are seconds and "
-                "metres, as from ctmm, give time_format='seconds', units='m'. If they are hours "
-                "and km, give time_format='hours', units='km'."
-            )
-            return
-    if track.projection is not None:
-        # At an angle c from the centre, the map stretches distances across by c / sin(c).
-        far = np.quantile(np.hypot(*track.xy.T), 0.99, method="lower")  # A wild fix is no reason.
-        if (stretch := 1 / np.sinc(far / _EARTH_RADIUS / np.pi) - 1) > 0.03:
-            yield (
-                f"{who} reaches {far:,.0f} km from the centre of its map, which stretches "
-                f"distances and speeds there by up to {stretch:.0%}. Read one part of the journey "
-                "at a time with start= and end=, and with no distant origin=."
-            )
+    if found.get("time") == "t" and (doubt := _seconds_as_hours(track, decimals, options)):
+        yield f"{who} {doubt}"
+        return
+    about_track = [_stretched_map(track), _unused_flag(track, options)]
     # In degrees and dates there are no units to mistake, and a few fixes are too little to go on.
-    if len(track) < (3 if track.lonlat is None or track.times is None else 6):
-        return
-    gaps, steps = np.diff(track.t), np.hypot(*np.diff(track.xy, axis=0).T)
+    if len(track) >= (3 if track.lonlat is None or track.times is None else 6):
+        was_a_track = decimals and set(table) <= {"animal", "t", "x", "y", "time", "trip"}
+        about_track.append(_too_long(track))
+        about_track.append(
+            _mixed_animals(track, found, options) or _too_fast(track, was_a_track, options)
+        )
+    yield from (f"{who} {doubt}" for doubt in about_track if doubt)
+
+
+def typical_speed(track: Track) -> float:
+    """Return the median speed from one fix to the next, in km/h."""
+    gaps, steps = _gaps_and_steps(track)
+    return float(np.median(steps[gaps > 0] / gaps[gaps > 0])) if gaps.any() else 0.0
+
+
+def _gaps_and_steps(track: Track) -> tuple[Array, Array]:
+    return np.diff(track.t), np.hypot(*np.diff(track.xy, axis=0).T)
+
+
+def _seconds_as_hours(track: Track, decimals: bool, options: ReadOptions) -> str | None:
+    if track.times is not None or options.layout.t_unit:
+        return None
+    longest = min(_YEAR, 25 * (len(track) - 1)) * (10 if decimals else 1)
+    too_slow = np.ptp(track.t) > longest and not options.time_format
+    taken_for_km = track.lonlat is None and not options.units
+    seconds_with_km = options.time_format == "seconds" and taken_for_km
+    if not (too_slow or seconds_with_km):
+        return None
+    return (
+        f"lasts {np.ptp(track.t) / 24:,.1f} days. If t, x and y are seconds and metres, as from "
+        "ctmm, give time_format='seconds', units='m'. If they are hours and km, give "
+        "time_format='hours', units='km'."
+    )
+
+
+def _stretched_map(track: Track) -> str | None:
+    if track.projection is None:
+        return None
+    far = np.quantile(np.hypot(*track.xy.T), 0.99, method="lower")  # A wild fix is no reason.
+    # At an angle c from the centre, the map stretches distances across by c / sin(c).
+    stretch = 1 / np.sinc(far / _EARTH_RADIUS / np.pi) - 1
+    if stretch <= 0.03:
+        return None
+    return (
+        f"reaches {far:,.0f} km from the centre of its map, which stretches distances and speeds "
+        f"there by up to {stretch:.0%}. Read one part of the journey at a time with start= and "
+        "end=, and with no distant origin=."
+    )
+
+
+def _unused_flag(track: Track, options: ReadOptions) -> str | None:
+    if track.extra is None or options.columns.keys() & {"outlier", "visible"}:
+        return None
+    for name in filter(lambda name: _FLAG.fullmatch(key(name)), track.extra):
+        column = track.extra[name]
+        marked, clear = matches(column, YES), matches(column, f"{NO}|")
+        if (marked | clear).all() and 0 < marked.mean() < 0.5:
+            return (
+                f"keeps {marked.sum():,} fixes that column {name!r} marks. If they are bad, give "
+                f"{options.naming(outlier=name)}; if not, {options.naming(outlier=None)}."
+            )
+    return None
+
+
+def _too_long(track: Track) -> str | None:
     years = np.ptp(track.t) / _YEAR
-    if years > 15 and track.times is None:
-        yield f"{who} lasts {years:,.0f} years. Check the unit that time_format= gives its times."
-    elif years > 15 and track.times is not None:
-        usual = track.times[np.abs(track.t - track.t[len(track) // 2]) < 5 * _YEAR]
-        yield (
-            f"{who} runs from {track.times[0]:%Y} to {track.times[-1]:%Y}. If the tag's clock was "
-            f"wrong at times, give start='{usual[0]:%Y-%m-%d}', end='{usual[-1]:%Y-%m-%d}'."
-        )
-    column = found.get("animal")
-    settled = "animal" in options.columns or (track.name and options.layout.marks)
-    if not settled and (hidden := _hidden_animals(track, gaps, steps)):
-        yield (
-            f"{who} {hidden[1]} the groups in column {hidden[0]!r}. If these are animals, give "
-            f"{options.naming(animal=hidden[0])}; if not, {options.naming(animal=column)}."
-        )
-        return
+    if years <= 15:
+        return None
+    if track.times is None:
+        return f"lasts {years:,.0f} years. Check the unit that time_format= gives its times."
+    # The spells between silences of over a year. Only the user knows which of them is real.
+    spell = np.r_[0, np.cumsum(np.diff(track.t) > _YEAR)]
+    sizes = np.bincount(spell)
+    choices = []
+    for number in np.argsort(-sizes, kind="stable")[:3]:
+        first, last = track.times[spell == number][[0, -1]]
+        is_reset = first.day_of_year == 1 and len(sizes) > 1
+        if not is_reset:
+            period = f"start='{first:%Y-%m-%d}', end='{last + pd.Timedelta(days=1):%Y-%m-%d}'"
+            choices.append(f"{period} keeps {sizes[number]:,}")
+    return (
+        f"runs from {track.times[0]:%Y} to {track.times[-1]:%Y}. If the tag's clock was wrong at "
+        f"times, keep the period that is right. Of its {len(track):,} fixes, "
+        f"{', and '.join(choices) or 'start= and end= choose some'}."
+    )
+
+
+def _mixed_animals(track: Track, found: dict[str, str], options: ReadOptions) -> str | None:
+    if "animal" in options.columns or (track.name and options.layout.marks):
+        return None
+    hidden = _hidden_animals(track, *_gaps_and_steps(track))
+    if hidden is None:
+        return None
+    column, behaviour = hidden
+    return (
+        f"{behaviour} the groups in column {column!r}. If these are animals, give "
+        f"{options.naming(animal=column)}; if not, {options.naming(animal=found.get('animal'))}."
+    )
+
+
+def _too_fast(track: Track, was_a_track: bool, options: ReadOptions) -> str | None:
+    gaps, steps = _gaps_and_steps(track)
     slack = 3 * np.sqrt(np.einsum("nii->n", stated_error(track)))
-    beyond = steps - slack[1:] - slack[:-1] - _TOP_SPEED * gaps  # km that no animal could cover
-    leaps = beyond > np.where(gaps > 0, 2, 0.2)
-    saved = decimals and set(table) <= {"animal", "t", "x", "y", "time", "trip"}
-    one_animal = saved or options.columns.get("animal", "") is None
+    beyond = steps - slack[1:] - slack[:-1] - TOP_SPEED * gaps  # km that no animal could cover
     returns = np.hypot(*(track.xy[2:] - track.xy[:-2]).T) < steps[1:] / 2
     if np.mean(beyond > 0.2) > 0.5 and gaps.all() and returns.mean() < 0.5:
-        yield (
-            f"{who} moves at {np.median(steps / gaps):,.0f} km/h on a typical step. Check its "
-            "times. If its positions are x and y in metres, give units='m'."
-        )
-    elif leaps.sum() > max(1, len(track) / 50) and not one_animal:
-        yield (
-            f"{who} is in two places at once, or nearly, on {leaps.sum():,} of its steps. If the "
-            "file mixes animals, name their column with columns={'animal': ...}. If these are "
-            "wild fixes, remove them with speed_filter()."
-        )
+        doubt = f"moves at {typical_speed(track):,.0f} km/h on a typical step. Check its times."
+        if track.lonlat is None and options.units != "m":
+            doubt += " If its x and y are in metres, give units='m'."
+        return doubt
+    leaps = beyond > np.where(gaps > 0, 2, 0.2)
+    is_one_animal = was_a_track or options.columns.get("animal", "") is None
+    if is_one_animal or leaps.sum() <= max(1, len(track) / 50):
+        return None
+    return (
+        f"is in two places at once, or nearly, on {leaps.sum():,} of its steps. If the file mixes "
+        "animals, name their column in columns=, as animal. If these are wild fixes, remove them "
+        "with speed_filter()."
+    )
 
 
 def _hidden_animals(track: Track, gaps: Array, steps: Array) -> tuple[str, str] | None:
     """Return a further column whose groups behave like different animals, and how they do."""
     if track.extra is None:
         return None
-    rows = np.sort(np.random.default_rng(0).choice(len(track), min(len(track), 5000), False))
+    rng = np.random.default_rng(0)
+    rows = np.sort(rng.choice(len(track), min(len(track), 5000), replace=False))
     xy, extra = track.xy[rows], track.extra.iloc[rows]
     breaks = gaps > max(1, 4 * np.quantile(gaps, 0.75, method="lower"))
     breaks |= steps > max(1, 5 * np.quantile(steps, 0.95, method="lower"))

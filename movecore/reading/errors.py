@@ -1,14 +1,17 @@
 """The error that the file states for each fix, as a covariance on the track's map."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from .._support.common import Array
 from .._support.projection import Projection
 from .cells import BLANKS, example, label, labels, listing, matches, numbers, unreadable, warn
-from .columns import bare_class, key, unit_in, unused_classes
+from .columns import bare_class, key, unit_in
+from .guesses import unused_classes
 from .layouts import GPS, NOT_ARGOS
-from .options import KM_PER_UNIT, ReadOptions
+from .options import KM_PER_LENGTH, ReadOptions
 from .positions import Positions
 
 # Sds in metres east and north: Vincent et al. (2002), as tabulated in the R package ctmm.
@@ -28,8 +31,17 @@ _NEEDS = {
     "class": ("argos_class",),
 }
 MAP_COLUMNS = ["var_x", "cov_xy", "cov_xy", "var_y"]
-_KM_PER = {**KM_PER_UNIT, "degrees": 111.2, "m2": 1e-3}  # m2 is a variance, whose root is in m.
-_CODED = {"-1": "A", "-2": "B", "-3": "Z", "-9": "Z"}  # as some programs number the classes
+_KM_PER = {**KM_PER_LENGTH, "degrees": 111.2, "m2": 1e-3}  # m2 is a variance, whose root is in m.
+_CODED = {"-1": "A", "-2": "B", "-3": "Z", "-9": "Z", "GPS": "G"}  # as some programs write them
+_EAST = 90.0
+
+
+class _Spread(NamedTuple):
+    """An error: sds in km along a bearing and across it, and that bearing in degrees."""
+
+    along: Array
+    across: Array
+    bearing: Array
 
 
 def read_classes(table: pd.DataFrame, found: dict[str, str], options: ReadOptions) -> pd.Series:
@@ -51,7 +63,7 @@ def read_classes(table: pd.DataFrame, found: dict[str, str], options: ReadOption
 
     def tidy(cell: str) -> str:
         name = cell.upper().removesuffix(".0")
-        usual = "" if cell in BLANKS else "G" if name == "GPS" else bare_class(cell)
+        usual = "" if cell in BLANKS else _CODED.get(name, bare_class(cell))
         return renamed.get(name, usual)
 
     classes = labels(table[found["argos_class"]], tidy)
@@ -80,81 +92,131 @@ def stated_errors(
             f"recognised. Name it in columns=, or use errors='auto'."
         )
 
-    def wanted(kind: str) -> bool:
-        return options.errors in ("auto", kind) and all(role in found for role in _NEEDS[kind])
-
-    def values(role: str) -> Array:
-        read = numbers(rows[found[role]], positions.decimal)
-        if len(odd := unreadable(rows[found[role]], read)):
-            warn(
-                f"{len(odd):,} cell(s) of column {found[role]!r} are not numbers, such as "
-                f"{example(odd)}. They were not used as errors."
-            )
-        return read
-
-    def km(role: str, usual: str = "m", least: float = 0) -> Array:
-        name, read = found[role], values(role)
-        unit = options.error_units or unit_in(name) or options.layout.error_unit or usual
-        if unit == "m2":
-            read = np.sqrt(np.abs(read) * (2 if role.startswith("semi") else 1))
-        read = read * _KM_PER[unit]
-        typical = np.median(read[read > 0]) if np.any(read > 0) else least
-        problem = f"Column {name!r}, read in {unit}, gives a typical error of {typical:.3g} km."
-        if least and not options.error_units:
-            if typical > 10 * _KM_PER["degrees"]:
-                raise ValueError(f"{problem} If it is an accuracy in metres, give error_units='m'.")
-            if typical < least:
-                warn(f"{problem} Give its unit: error_units='km', or 'degrees', or 'm'.")
-        if unit == "degrees" and role == "sd_x" and lonlat is not None:
-            return read * np.cos(np.radians(lonlat[:, 1]))
-        return read
-
-    # Each error is an sd along a bearing, an sd across it, and that bearing in degrees.
-    east = np.full(len(rows), 90.0)
-    offers = {}
-    if wanted("ellipse"):
-        bearing = values("orientation")
-        if not np.any(np.abs(bearing) > 6.29) and np.any(bearing % 1 > 0):  # Argos's are whole.
-            bearing = np.degrees(bearing)
-        if "sensor" in found:
-            bearing[matches(rows[found["sensor"]], GPS)] = np.nan
-        bearing[matches(classes, "G")] = np.nan
-        axes = km("semi_major", least=0.05) / 2**0.5, km("semi_minor") / 2**0.5
-        offers["semi_major"] = (*axes, bearing)
+    reader = _ErrorReader(rows, found, classes, lonlat, positions, options)
+    spreads = {}
+    if reader.wants("ellipse"):
+        spreads["semi_major"] = reader.ellipses()
     if options.errors == "auto" and {"sd_x", "sd_y"} <= found.keys():
-        if positions.km_per_unit is None:
-            usual = "m" if key(found["sd_x"]) in ("xsd", "sdx") else "degrees"
-        else:
-            usual = "km" if positions.km_per_unit == 1 else "m"
-        least = 0.002 if positions.km_per_unit is None else 0
-        offers["sd_x"] = (km("sd_x", usual, least), km("sd_y", usual), east)
-    if wanted("accuracy"):
-        accuracy = km("accuracy")
-        offers["accuracy"] = (accuracy, accuracy, east)
-    if wanted("class"):
-        _refuse_unknown(classes, found["argos_class"], options)
-        codes, distinct = pd.factorize(classes)
-        sd = np.array([CLASS_SD.get(name, (0, 0)) for name in distinct])[codes] / 1000
-        offers["argos_class"] = (sd[:, 0], sd[:, 1], east)
+        spreads["sd_x"] = reader.sds()
+    if reader.wants("accuracy"):
+        spreads["accuracy"] = reader.accuracies()
+    if reader.wants("class"):
+        spreads["argos_class"] = reader.by_class()
     lacking = [role for role in _NEEDS["ellipse"] if role not in found]
     if options.errors == "auto" and lacking and found.keys() & {"semi_major", "semi_minor"}:
-        instead = listing(found[role] for role in offers) or "no other column"
-        kind = next((kind for kind in ("class", "accuracy") if wanted(kind)), "none")
+        instead = listing(found[role] for role in spreads) or "no other column"
+        kind = next(filter(reader.wants, ("class", "accuracy")), "none")
         warn(
             f"An ellipse also needs its {' and '.join(lacking)}, which is missing. Errors were "
             f"taken from {instead} instead. Accept that with errors={kind!r}."
         )
-    if not offers:
+    if not spreads:
         return None
 
     error = np.zeros((len(rows), 2, 2))
-    for along, across, bearing in reversed(offers.values()):
+    for along, across, bearing in reversed(spreads.values()):
         usable = (along > 0) & (across > 0) & np.isfinite(bearing)
         sin, cos = np.sin(np.radians(bearing)), np.cos(np.radians(bearing))
-        cos[bearing == 90] = 0
+        cos[bearing == _EAST] = 0
         root = np.array([[along * sin, across * cos], [along * cos, -across * sin]])
         error[usable] = np.einsum("ikn,jkn->nij", root, root)[usable]
     return error
+
+
+class _ErrorReader(NamedTuple):
+    """Reads each kind of stated error from the rows of one animal."""
+
+    rows: pd.DataFrame
+    found: dict[str, str]
+    classes: pd.Series
+    lonlat: Array | None
+    positions: Positions
+    options: ReadOptions
+
+    def wants(self, kind: str) -> bool:
+        has_columns = all(role in self.found for role in _NEEDS[kind])
+        return has_columns and self.options.errors in ("auto", kind)
+
+    def ellipses(self) -> _Spread:
+        bearing = self._values("orientation")
+        if not np.any(np.abs(bearing) > 6.29) and np.any(bearing % 1 > 0):  # Argos's are whole.
+            bearing = np.degrees(bearing)
+        if "sensor" in self.found:
+            bearing[matches(self.rows[self.found["sensor"]], GPS)] = np.nan
+        bearing[matches(self.classes, "G")] = np.nan
+        major = self._km("semi_major", "m", plausible=(0.05, 1000))
+        minor = self._km("semi_minor", "m")
+        return _Spread(major / 2**0.5, minor / 2**0.5, bearing)
+
+    def sds(self) -> _Spread:
+        km_per_unit = self.positions.km_per_unit
+        if km_per_unit is None:
+            usual = "m" if key(self.found["sd_x"]) in ("xsd", "sdx") else "degrees"
+            east = self._km("sd_x", usual, plausible=(0.002, 1000))
+        else:
+            usual = "km" if km_per_unit == 1 else "m"
+            east = self._km("sd_x", usual)
+        return _Spread(east, self._km("sd_y", usual), np.full(len(east), _EAST))
+
+    def accuracies(self) -> _Spread:
+        name = key(self.found["accuracy"])
+        # The i-gotU's own program writes EHPE in cm, and others that read the logger write metres.
+        in_cm = name == "ehpe" and _typical(numbers(self.rows[self.found["accuracy"]], ".")) > 100
+        is_gps = name not in ("locationerrornumerical", "varxy")
+        sd = self._km("accuracy", "cm" if in_cm else "m", plausible=(0, 0.5) if is_gps else None)
+        return _Spread(sd, sd, np.full(len(sd), _EAST))
+
+    def by_class(self) -> _Spread:
+        _refuse_unknown(self.classes, self.found["argos_class"], self.options)
+        codes, distinct = pd.factorize(self.classes)
+        sd = np.array([CLASS_SD.get(name, (0, 0)) for name in distinct])[codes] / 1000
+        return _Spread(sd[:, 0], sd[:, 1], np.full(len(sd), _EAST))
+
+    def _values(self, role: str) -> Array:
+        column = self.rows[self.found[role]]
+        values = numbers(column, self.positions.decimal)
+        if len(odd := unreadable(column, values)):
+            warn(
+                f"{len(odd):,} cell(s) of column {column.name!r} are not numbers, such as "
+                f"{example(odd)}. They were not used as errors."
+            )
+        return values
+
+    def _km(self, role: str, usual: str, plausible: tuple[float, float] | None = None) -> Array:
+        """Return a column in km. Unless its unit is stated, check it against a plausible range."""
+        name, values = self.found[role], self._values(role)
+        stated = self.options.error_units or unit_in(name)
+        unit = stated or self.options.layout.error_unit or usual
+        if unit == "m2":
+            values = np.sqrt(np.abs(values) * (2 if role.startswith("semi") else 1))
+        if plausible and not stated and np.any(values > 0):
+            _question_unit(name, _typical(values), unit, *plausible)
+        km = values * _KM_PER[unit]
+        if unit == "degrees" and role == "sd_x" and self.lonlat is not None:
+            return km * np.cos(np.radians(self.lonlat[:, 1]))
+        return km
+
+
+def _typical(values: Array) -> float:
+    return float(np.median(values[values > 0])) if np.any(values > 0) else 0.0
+
+
+def _question_unit(name: str, typical: float, unit: str, least: float, most: float) -> None:
+    """Complain of an error that is not between `least` and `most` km, and offer units that are."""
+    km = typical * _KM_PER[unit]
+    if least <= km <= most:
+        return
+    sizes = {other: typical * _KM_PER[other] for other in ("m", "km", "cm", "degrees")}
+    offers = [
+        f"error_units={other!r} makes it {size:.3g} km"
+        for other, size in sizes.items()
+        if least <= size <= most
+    ]
+    problem = f"Column {name!r}, read in {unit}, gives a typical error of {km:.3g} km."
+    if km > 1000:  # No tag is that bad.
+        raise ValueError(f"{problem} {', and '.join(offers)}. Or do without: errors='none'.")
+    if offers and unit != "m2":
+        warn(f"{problem} {', and '.join(offers)}. If it is right, give error_units={unit!r}.")
 
 
 def onto_map(error: Array, lonlat: Array, projection: Projection) -> Array:
@@ -168,10 +230,10 @@ def onto_map(error: Array, lonlat: Array, projection: Projection) -> Array:
 def _refuse_unknown(classes: pd.Series, column: str, options: ReadOptions) -> None:
     unknown = classes[~classes.isin(_CLASSES)]
     if len(unknown):
-        meanings = {**options.classes, **{c[:60]: _CODED.get(c) for c in unknown.unique()[:20]}}
+        meanings = {**options.classes, **{name[:60]: None for name in unknown.unique()[:20]}}
         raise ValueError(
             f"Column {column!r} holds the unknown Argos class {listing(unknown.unique(), 8)}, "
-            f"first on line {unknown.index.min()}. Say what it means, as in "
-            f"classes={meanings} (None for no stated error, 'Z' to leave "
-            "such fixes out), or ignore the classes with errors='none'."
+            f"first on line {unknown.index.min()}. To keep such fixes with no stated error, give "
+            f"classes={meanings}. In place of None you can put the class that it means, or 'Z' to "
+            "leave them out."
         )

@@ -6,14 +6,15 @@ from typing import Any
 
 import pandas as pd
 
-from .columns import ROLES, distinct_names, header_score, key
+from .columns import distinct_names, header_score
 from .options import ReadOptions, check_shape
 
 
-def read_frame(
-    frame: Any, options: ReadOptions, stated: dict[str, Any] | None = None
-) -> pd.DataFrame:
-    """Return a pandas, geopandas, polars or Arrow table as a plain one, with rows from 1."""
+def read_frame(frame: Any, stated: dict[str, Any] | None = None) -> pd.DataFrame:
+    """Return a pandas, geopandas, polars or Arrow table as a plain one, with rows from 1.
+
+    `stated` is what the format says about its `FileLayout`.
+    """
     if not isinstance(frame, pd.DataFrame):
         frame = frame.collect() if hasattr(frame, "collect") else frame
         try:
@@ -22,7 +23,8 @@ def read_frame(
             frame = pd.DataFrame(frame.to_dict(as_series=False))
     check_shape(*frame.shape)
     if geometry := getattr(frame, "active_geometry_name", None):
-        return _from_points(pd.DataFrame(frame), geometry, frame.crs, options)
+        stated = {"geometry": geometry, "crs": frame.crs}
+        frame = pd.DataFrame(frame)
     named = any(name is not None and name not in frame.columns for name in frame.index.names)
     if isinstance(frame.index, pd.DatetimeIndex) and not named:
         named = header_score(frame.columns, ReadOptions()) < 3
@@ -34,7 +36,7 @@ def read_frame(
     return table
 
 
-def read_parquet(data: bytes, options: ReadOptions) -> pd.DataFrame:
+def read_parquet(data: bytes) -> pd.DataFrame:
     """Return the table in a Parquet or GeoParquet file."""
     try:
         from pyarrow import ArrowException, parquet
@@ -51,11 +53,11 @@ def read_parquet(data: bytes, options: ReadOptions) -> pd.DataFrame:
 
         name = geo["primary_column"]
         frame[name] = from_wkb(frame[name])
-        return _from_points(frame, name, geo["columns"][name].get("crs", 4326), options)
-    return read_frame(frame, options)
+        return read_frame(frame, {"geometry": name, "crs": geo["columns"][name].get("crs", 4326)})
+    return read_frame(frame)
 
 
-def read_geojson(content: str, options: ReadOptions) -> pd.DataFrame:
+def read_geojson(content: str) -> pd.DataFrame:
     """Return the properties and the place of each point."""
     from shapely import from_geojson
 
@@ -67,21 +69,4 @@ def read_geojson(content: str, options: ReadOptions) -> pd.DataFrame:
         crs = collection["crs"]["properties"]["name"] if collection.get("crs") else 4326
     except (ValueError, KeyError, TypeError, RecursionError):
         raise ValueError("This is JSON, but not a GeoJSON collection. Export it as CSV.") from None
-    return _from_points(frame, "geometry", crs, options)
-
-
-def _from_points(
-    frame: pd.DataFrame, geometry: str, crs: Any, options: ReadOptions
-) -> pd.DataFrame:
-    """Turn the geometry into x and y, unless other columns give the positions."""
-    import shapely
-
-    names = ROLES["x" if options.planar else "lon"]
-    if any(key(name) in names for name in frame) or options.columns.keys() & {"lon", "x"}:
-        return read_frame(frame, options)
-    points = frame[geometry].to_numpy()
-    if (shapely.get_type_id(points) > 0).any():
-        raise ValueError("The geometry has lines or areas. Export one point for each fix.")
-    x, y = shapely.bounds(points).T[:2]
-    frame = frame.drop(columns=geometry).rename(columns={"x": "x_file", "y": "y_file"})
-    return read_frame(frame.assign(x=x, y=y), options, {"crs": crs})
+    return read_frame(frame, {"geometry": "geometry", "crs": crs})

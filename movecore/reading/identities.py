@@ -20,6 +20,7 @@ _ON_TAG = re.compile(
     rf"{_NUMBER}?|(gps|argos|unit|platform){_NUMBER}|serial(no|num|number)?|imei"
 )
 _NO_NAME = {*map(str.lower, BLANKS), "none", "<na>", "-", "--", "?"}
+_KINDS_OF_TAG = {"gps", "ptt", "gls", "argos", "vhf", "fastloc", "gsm"}
 
 
 def may_name_animals(column: str) -> bool:
@@ -34,53 +35,85 @@ def animal_names(column: pd.Series) -> pd.Series:
 
 def animal_column(fixes: pd.DataFrame, places: Array, options: ReadOptions) -> str | None:
     """Return the column that best tells the animals apart, and warn if another disagrees."""
+    names = _candidates(fixes, options)
+    if names.columns.empty:
+        return None
+    is_known = bool(options.layout.marks)
+    best = names.columns[0]
+    others = [name for name in names if key(name) != "trackid"]  # A track is often one trip.
+    if not is_known:
+        best = _prefer_animal_to_tag(names, best, others)
+    for other in others:
+        could_be_tag = not is_known and (_is_specific(other) or other == others[0])
+        if could_be_tag and _splits(names, best, other):
+            _warn_of_disagreement(names, other, best, best, options)
+            return best
+        if _splits(names, other, best):
+            _warn_of_disagreement(names, best, other, best, options)
+            return best
+    if not is_known and not _is_specific(best):
+        _warn_if_one_path(fixes[best], places, options)
+    return best
+
+
+def _candidates(fixes: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
+    """Return the distinct rows of the columns that may name animals, the likeliest column first."""
     layout = options.layout
     usual = [layout.names.get("animal"), *ROLES["animal"]]
-    columns = [name for name in fixes if may_name_animals(name) and key(name) != layout.ignored]
-    columns.sort(key=lambda n: usual.index(key(n)) if key(n) in usual else len(usual))
-    names = pd.DataFrame({n: animal_names(c) for n, c in fixes[columns].drop_duplicates().items()})
+    columns = [name for name in fixes if may_name_animals(name) or key(name) == usual[0]]
+    columns = [name for name in columns if key(name) != layout.ignored]
+    columns.sort(key=lambda name: usual.index(key(name)) if key(name) in usual else len(usual))
+    distinct = fixes[columns].drop_duplicates()
+    names = pd.DataFrame({name: animal_names(cells) for name, cells in distinct.items()})
     names = names.mask(names == "")
     for column, count in names.nunique().items():
         sure = key(column) == usual[0] or (key(column) in usual and _is_specific(column))
-        if not count or (not sure and count > max(2, len(fixes) / 2)):  # It numbers the rows.
+        numbers_the_rows = not sure and count > max(2, len(fixes) / 2)
+        names_a_kind = {name.lower() for name in names[column].dropna()} <= _KINDS_OF_TAG
+        if numbers_the_rows or names_a_kind:
             del names[column]
-    if names.columns.empty:
-        return None
+    return names
 
-    def splits(column: str, other: str) -> bool:
-        return names.groupby(other)[column].nunique().max() > 1
 
-    best = names.columns[0]
-    others = [name for name in names if key(name) != "trackid"]  # A track is often one trip.
-    for other in [] if layout.marks else others:
-        tag_was_reused = _ON_ANIMAL.fullmatch(key(other)) and splits(other, best)
-        if not re.match("anim|indiv", key(best)) and not names.groupby(other)[best].count().all():
-            best = other  # Some animals have no ring, say.
-        elif tag_was_reused and not _ON_ANIMAL.fullmatch(key(best)):
-            best = other
+def _splits(names: pd.DataFrame, column: str, other: str) -> bool:
+    """Say whether one name in `other` goes with several in `column`."""
+    return names.groupby(other)[column].nunique().max() > 1
+
+
+def _prefer_animal_to_tag(names: pd.DataFrame, best: str, others: list[str]) -> str:
     for other in others:
-        could_be_tag = not layout.marks and (_is_specific(other) or other == others[0])
-        shared = could_be_tag and splits(best, other)
-        if shared or splits(other, best):
-            one, many = (other, best) if shared else (best, other)
-            name = names.groupby(one)[many].nunique().idxmax()
-            partners = listing(names[many][names[one] == name].dropna().unique(), 5)
-            warn(
-                f"Columns {one!r} and {many!r} disagree, as when a tag is reused or replaced: "
-                f"{name!r} goes with {partners}. The animals are those of {best!r}. Confirm with "
-                f"{options.naming(animal=best)}, or give {options.naming(animal=other)}."
-            )
-            return best
-    if not _is_specific(best) and not layout.marks:
-        # Animals that take turns in a file make it zigzag. Satellite numbers do not.
-        groups, distinct = pd.factorize(fixes[best].head(5000))
-        together, apart = path_lengths(places[:5000], groups)
-        if np.count_nonzero(np.diff(groups)) > len(distinct) and together < apart:
-            warn(
-                f"The groups in column {best!r} take turns along one path. Unless they are "
-                f"animals, give {options.naming(animal=None)}; else {options.naming(animal=best)}."
-            )
+        names_individuals = re.match("anim|indiv", key(best))
+        leaves_some_out = not names.groupby(other)[best].count().all()  # with no ring, say
+        is_closer = _ON_ANIMAL.fullmatch(key(other)) and not _ON_ANIMAL.fullmatch(key(best))
+        tag_was_reused = is_closer and _splits(names, other, best)
+        if tag_was_reused or (leaves_some_out and not names_individuals):
+            best = other
     return best
+
+
+def _warn_of_disagreement(
+    names: pd.DataFrame, one: str, many: str, chosen: str, options: ReadOptions
+) -> None:
+    name = names.groupby(one)[many].nunique().idxmax()
+    partners = listing(names[many][names[one] == name].dropna().unique(), 5)
+    other = many if chosen == one else one
+    warn(
+        f"Columns {one!r} and {many!r} disagree, as when a tag is reused or replaced: "
+        f"{name!r} goes with {partners}. The animals are those of {chosen!r}. Confirm with "
+        f"{options.naming(animal=chosen)}, or give {options.naming(animal=other)}."
+    )
+
+
+def _warn_if_one_path(column: pd.Series, places: Array, options: ReadOptions) -> None:
+    # Animals that take turns in a file make it zigzag. Satellite numbers do not.
+    groups, distinct = pd.factorize(column.head(5000))
+    together, apart = path_lengths(places[:5000], groups)
+    if np.count_nonzero(np.diff(groups)) > len(distinct) and together < apart:
+        warn(
+            f"The groups in column {column.name!r} take turns along one path. Unless they are "
+            f"animals, give {options.naming(animal=None)}; else "
+            f"{options.naming(animal=column.name)}."
+        )
 
 
 def path_lengths(places: Array, groups: Indices) -> tuple[float, float]:

@@ -5,58 +5,109 @@ entry was checked.
 """
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 
 class FileLayout(NamedTuple):
     """What a source settles, where a column's name would leave it open."""
 
+    # A file with a header is known by its columns.
     marks: str = ""  # Patterns that must each match a column. Empty if the source is unknown.
     names: Mapping[str, str] = {}  # The column for a role, before the usual names.
     ignored: str = ""  # A column that has a usual name, and another meaning.
+
+    # A file with no header is known by its lines.
+    banner: str = ""  # A pattern that occurs near the top.
+    row: str = ""  # The pattern with which a fix starts, once its cells are joined by spaces.
+    header: str = ""  # The names that the file leaves out.
+
+    date_order: str = ""  # "dmy" or "ymd", for dates that could be read in several ways
     error_unit: str | None = None
     xy_unit: str | None = None
     t_unit: str | None = None
-    crs: Any = None
-    days_from_1904: bool = False
     caution: str = ""
+
+    # What a file says about itself, outside its table.
+    crs: Any = None
+    geometry: str = ""  # The column of points.
+    days_from_1904: bool = False
+    banner_lines: Mapping[int, str] = {}  # The text above the table, by line.
 
 
 _SMOOTH = (
     "These are a model's estimates, already smoothed, so a fit to them will be too sure. "
     "Read the fixes themselves: in aniMotum, grab(fit, what='data')."
 )
-_VARIANCES = {"semi_major": "covmajor", "semi_minor": "covminor", "accuracy": "varxy"}
+_DATE = r"\d+[-/.]\d+[-/.]\d+"
+_CLOCK = r"\d+:\d\d:[\d.]+"
+_DEGREES = r"-?\d+\.\d+"
+
 LAYOUTS = {
     "ctmm": FileLayout(
-        "t covmajor|varxy", _VARIANCES | {"orientation": "covangle"}, "class", "m2", "m", "seconds"
+        marks="t covmajor|varxy",
+        names={
+            "semi_major": "covmajor",
+            "semi_minor": "covminor",
+            "orientation": "covangle",
+            "accuracy": "varxy",
+        },
+        ignored="class",
+        error_unit="m2",
+        xy_unit="m",
+        t_unit="seconds",
     ),
     "aniMotum, filtered": FileLayout("smaj obstype|emfx", error_unit="km"),
     "aniMotum, fitted": FileLayout(
-        "xse yse", {"sd_x": "xse", "sd_y": "yse"}, "", "km", caution=_SMOOTH
+        "xse yse", {"sd_x": "xse", "sd_y": "yse"}, error_unit="km", caution=_SMOOTH
     ),
     "aniMotum, as given": FileLayout("id date lc xsd", error_unit="m"),
-    "Movebank": FileLayout("locationlong individual(localidentifier|id)"),
+    # Its timestamps are in UTC, whatever the zone of the study.
+    "Movebank": FileLayout("locationlong individual(localidentifier|id)", ignored="timezone"),
     "Wildlife Computers, FastGPS": FileLayout("day id range", {"animal": "name"}, ignored="id"),
     "Wildlife Computers": FileLayout("deployid ptt", {"argos_class": "quality"}),
     "Microwave Telemetry": FileLayout("lat1 long1 fix", {"argos_class": "fix"}),
     "Argos": FileLayout("semimajor(axis)? orientation", {"orientation": "orientation"}),
+    "Druid": FileLayout("uuid collectingtime", {"animal": "uuid"}),
+    "Lotek PinPoint": FileLayout("rtctime", date_order="ymd"),
+    "TechnoSmart GiPSy": FileLayout("nsat gsvsum", date_order="dmy"),
+    "TechnoSmart GiPSy, no header": FileLayout(
+        banner="EVENT:",
+        row=rf"{_DATE} {_CLOCK} {_DEGREES} {_DEGREES}( \S+){{6}}$",
+        header="date time lon lat altitude speed satellites dop signal record",
+        date_order="dmy",
+    ),
+    "TechnoSmart Axy-Trek": FileLayout(
+        row=rf"{_DATE},{_CLOCK} {_DEGREES}",
+        header="timestamp lat lon altitude speed satellites hdop signal",
+    ),
+    "Pathtrack": FileLayout(
+        row=rf"(-?\d\d? ){{6}}-?\d+(\.\d+)? \d\d? {_DEGREES} {_DEGREES}( \S+){{4}}",
+        header="day month year hour minute second second_of_day satellites lat lon altitude "
+        "clock_offset accuracy_indicator battery",
+    ),
+    "earth&OCEAN": FileLayout(
+        banner="GPS DATA",
+        row=rf"{_DATE} {_CLOCK} {_DEGREES} [NS] {_DEGREES} [EW]",
+        header="date time lat N/S lon E/W satellites hdop speed altitude course",
+        date_order="dmy",
+    ),
+    "earth&OCEAN, terminal log": FileLayout(
+        banner="GPS-LOG",
+        row=rf"\d\d? {_CLOCK} \d+ {_DEGREES} [NS] \d+ {_DEGREES} [EW]",
+        header="day time lat lat_minutes N/S lon lon_minutes E/W satellites hdop speed altitude "
+        "course",
+    ),
 }
-# TechnoSmart writes no header, and joins the date and the time with a comma.
-TECHNOSMART_ROW = re.compile(
-    r'(?m)^"?\d+[-/.]\d+[-/.]\d+,\d+:\d\d:[\d.]+("?[\t; ]+|",)"?-?\d+[.,]\d'
-)
-TECHNOSMART_NAMES = ["timestamp", "lat", "lon", "altitude", "speed", "satellites", "hdop", "signal"]
 
-YES = r"true|t|1|yes|y|x|wahr|vrai|verdadero|outlier"
+YES = r"true|t|yes|y|x|wahr|vrai|verdadero|outlier|-?[1-9]\d*"
+NO = r"false|f|0|no|n|falsch|faux|falso"
 GPS = r".*(gps|fastloc).*|653"  # 653 is Movebank's number for it.
 NOT_ARGOS = rf"{GPS}|user|gpe.*"
-NO = r"false|f|0|no|n|falsch|faux|falso"
-_NO_FIX = r"none|no[ _-]?(fix|sats)|failed|invalid|unresolved qfp"
+_NO_FIX = r"none|no[ _-]?(fix|sats)|not ?enough ?sats|failed|invalid|unresolved qfp"
 # The name of a column, the cells in it that mark a fix as bad, and the reason in the report.
 FLAGS = [
-    (r"(is|(manually|algorithm|import)?marked)?outlier", YES, "marked as an outlier"),
+    (r"(is|(manually|algorithm|import)?marked)?outlier|userflag", YES, "marked as an outlier"),
     (r"keep|(is|gps|fix)?valid", NO, "marked as not to be kept"),
     (r"eobsstatus", "b|c|d", "e-obs status B, C or D"),
     (r"(gps)?(fix(type|status|attempt)?|status|valid)|nav", _NO_FIX, "marked as no fix"),
@@ -65,7 +116,23 @@ FLAGS = [
 
 def recognise(keys: Collection[str]) -> FileLayout:
     """Return the layout of the first source whose marks are all among these columns."""
+
+    def is_present(mark: str) -> bool:
+        return any(re.fullmatch(mark, key) for key in keys)
+
     for layout in LAYOUTS.values():
-        if all(any(re.fullmatch(mark, key) for key in keys) for mark in layout.marks.split()):
+        if layout.marks and all(map(is_present, layout.marks.split())):
+            return layout
+    return FileLayout()
+
+
+def recognise_lines(top: str, rows: Sequence[Sequence[str]]) -> FileLayout:
+    """Return the layout of a file with no header, from its first text and its first rows."""
+    with_points = ([re.sub(r"^(-?\d+),(?=\d+$)", r"\1.", cell) for cell in row] for row in rows)
+    lines = [" ".join(filter(None, row)) for row in with_points]
+    for layout in LAYOUTS.values():
+        if not layout.row or not re.search(layout.banner, top, re.IGNORECASE):
+            continue
+        if any(re.match(layout.row, line) for line in lines):
             return layout
     return FileLayout()

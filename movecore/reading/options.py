@@ -13,9 +13,22 @@ MAX_ROWS = 5_000_000
 MAX_COLUMNS = 1_000
 MAX_CELLS = 100_000_000
 HEADER_ROWS = 200  # How far down the header may be.
-KM_PER_UNIT = {"km": 1.0, "m": 1e-3}
+KM_PER_LENGTH = {  # for each unit that a column's name may state
+    "km": 1.0,
+    "m": 1e-3,
+    "dm": 1e-4,
+    "cm": 1e-5,
+    "mm": 1e-6,
+    "ft": 0.3048e-3,
+    "feet": 0.3048e-3,
+    "yd": 0.9144e-3,
+    "mi": 1.609344,
+    "miles": 1.609344,
+    "nmi": 1.852,
+}
+Units = Literal["m", "km"]
 Errors = Literal["auto", "ellipse", "accuracy", "class", "none"]
-ErrorUnits = Literal["m", "km", "degrees"]
+ErrorUnits = Literal["m", "km", "cm", "degrees"]
 
 
 @dataclass(frozen=True)
@@ -28,7 +41,9 @@ class ReadOptions:
     origin: Any = None
     timezone: Any = None
     dayfirst: bool | None = None
+    yearfirst: bool | None = None
     time_format: str | None = None
+    rollover: bool | None = None
     start: Any = None
     end: Any = None
     errors: str = "auto"
@@ -41,7 +56,7 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         choice("errors", self.errors, get_args(Errors))
-        allowed = {"units": KM_PER_UNIT, "error_units": get_args(ErrorUnits), "decimal": ".,"}
+        allowed = {"units": get_args(Units), "error_units": get_args(ErrorUnits), "decimal": ".,"}
         for name, values in allowed.items():
             if getattr(self, name) is not None:
                 choice(name, getattr(self, name), tuple(values))
@@ -49,13 +64,14 @@ class ReadOptions:
             raise ValueError(
                 f"timezone={self.timezone!r} must be a name like 'Europe/Oslo' or '+02:00'."
             )
-        if self.dayfirst not in (None, True, False):
-            raise ValueError(f"dayfirst must be True or False, not {self.dayfirst!r}.")
+        for name in ("dayfirst", "yearfirst", "rollover"):
+            if getattr(self, name) not in (None, True, False):
+                raise ValueError(f"{name} must be True or False, not {getattr(self, name)!r}.")
         for name, example in (("columns", "{'time': 'when'}"), ("classes", "{'-1': 'A'}")):
             if not isinstance(getattr(self, name), Mapping):
                 raise ValueError(f"{name} must be a dict, such as {example}.")
 
-    def naming(self, **roles: str | None) -> str:
+    def naming(self, **roles: Any) -> str:
         """Return the columns= to advise, which keeps what the user has named already."""
         return f"columns={ {**self.columns, **roles} }"
 

@@ -8,10 +8,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._support.common import Array
-from .cells import PLAIN, decimal_mark, example, number, numbers, text, unreadable
-from .columns import is_exported, unit_in, words
-from .options import KM_PER_UNIT, ReadOptions
+from .cells import PLAIN, decimal_mark, example, matches, number, numbers, text, unreadable, words
+from .columns import HEMISPHERES, is_exported, key, unit_in
+from .options import KM_PER_LENGTH, ReadOptions
+from .refusals import Keywords, Unsettled
 
+_HOW_TO_NAME_A_SYSTEM = "Give their coordinate system with crs=, by its EPSG code."
 _ANGLE = re.compile(
     r"(?P<before>[NSEW+-]?) ?(?P<d>\d+(?:\.\d+)?)(?:[°ºD: ] ?(?:(?P<m>\d+(?:\.\d+)?)"
     r"(?:['′’: ] ?(?:(?P<s>\d+(?:\.\d+)?)(?:[\"″”]|'')?)?)?)?)? ?(?P<after>[NSEW]?)"
@@ -35,52 +37,31 @@ def read_positions(table: pd.DataFrame, found: dict[str, str], options: ReadOpti
     sample = table[names].dropna().head(1000).to_numpy(dtype=object).ravel()
     decimal = options.decimal or decimal_mark(map(str, sample))
     crs = options.system
-    unit = options.units or unit_in(names[0]) or options.layout.xy_unit
     geographic = not options.planar and ("lon" in found or crs is not None)
     if geographic:
-        raw = np.column_stack([_degrees(table[name]) for name in names])
-        for axis, (role, negative) in enumerate((("east_west", "W"), ("north_south", "S"))):
-            if role in found:
-                flip = (text(table[found[role]]).str.upper() == negative).to_numpy()
-                raw[flip, axis] = -np.abs(raw[flip, axis])
-            elif words(names[axis])[1:] == [negative.lower()]:  # as in "Longitude (W)"
-                raw[:, axis] = -np.abs(raw[:, axis])
+        lon = _coordinate(table, found, "lon", names[0])
+        lat = _coordinate(table, found, "lat", names[1])
+        raw = np.column_stack([lon, lat])
         decimal = decimal or ("," if any("," in str(cell) for cell in sample) else ".")
     else:
         raw = np.column_stack([numbers(table[name], decimal) for name in names])
+    _refuse_empty(table, names, raw)
     present = ~np.isnan(raw).any(axis=1)
     zero = (raw == 0).all(axis=1)
-    for name, values in zip(names, raw.T, strict=True):
-        if np.isnan(values).all():
-            raise ValueError(
-                f"Column {name!r} holds no plain number: it has "
-                f"{example(unreadable(table[name], values))}. Correct the cells, or name the "
-                "right columns with columns={'lon': ..., 'lat': ...}."
-            )
-    if options.planar and "lon" in found and np.all(np.abs(raw[present]) <= (360, 90)):
+    if options.planar and "lon" in found and _fit_degrees(raw[present]):
         raise ValueError(
             f"Columns {names[0]!r} and {names[1]!r} hold degrees, but crs= or units= says that "
             "they are lengths. Leave those out: the reader projects degrees by itself."
         )
 
+    unit = options.units or unit_in(names[0]) or options.layout.xy_unit
     if crs is None and not geographic:
-        # t, x and y are the library's own columns, which are in km.
-        own = names == ["x", "y"] and is_exported(table)
-        dated = own and np.any(numbers(table["t"], ".") > 1e8)  # in Unix seconds
-        if own and not dated and np.all(abs(raw[present]) < 2e4):
-            unit = unit or "km"
-        if unit is None:
-            seconds = " If t is in seconds, as from ctmm, add time_format='seconds'."
-            raise ValueError(
-                f"Columns {names[0]!r} and {names[1]!r} have no stated unit. Give their "
-                "coordinate system, as in crs='EPSG:32602' (crs='EPSG:4326' for degrees), or "
-                "units='m' or units='km' to use them as they are." + seconds * (own and not dated)
-            )
+        km = KM_PER_LENGTH[unit or _unstated_unit(table, names, raw[present])]
         # On a local map, 0, 0 is an ordinary place, unless it is far beyond all the others.
         others = raw[present & ~zero]
         zero &= len(others) > 1 and np.hypot(*others.T).min() > 10 * np.ptp(others, axis=0).max()
         never = np.zeros(len(raw), dtype=bool)
-        return Positions(raw * KM_PER_UNIT[unit], False, never, zero, KM_PER_UNIT[unit], decimal)
+        return Positions(raw * km, False, never, zero, km, decimal)
 
     lonlat, km_per_unit = raw, None
     if crs is not None:
@@ -88,23 +69,16 @@ def read_positions(table: pd.DataFrame, found: dict[str, str], options: ReadOpti
 
         if not geographic:
             native = crs.axis_info[0].unit_conversion_factor / 1000
-            km_per_unit = KM_PER_UNIT[unit] if unit else native
+            km_per_unit = KM_PER_LENGTH[unit] if unit else native
             raw = raw * (km_per_unit / native)
         to_degrees = Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
         lonlat = np.column_stack(to_degrees.transform(*raw.T))
     lon, lat = lonlat.T
-    impossible = present & ~((lon >= -360) & (lon <= 360) & (np.abs(lat) <= 90))
+    impossible = present & ~((np.abs(lon) <= 360) & (np.abs(lat) <= 90))
     # Loggers repeat one impossible value for a failed fix. Many different ones are no accident.
-    odd = len(np.unique(raw[impossible], axis=0))
-    if odd > max(2, 0.2 * present.sum()) or 0 < impossible.sum() == present.sum():
-        row = np.argmax(impossible)
-        cure = "If these are metres, give their system, as in crs='EPSG:32602', or units='m'."
-        if np.all(np.abs(raw[row]) <= (90, 360)):
-            cure = f"If they are swapped, give {options.naming(lon=names[1], lat=names[0])}."
-        raise ValueError(
-            f"Columns {names[0]!r} and {names[1]!r} do not give longitudes and latitudes: line "
-            f"{table.index[row]} has {raw[row, 0]:g}, {raw[row, 1]:g}. {cure}"
-        )
+    distinct = len(np.unique(raw[impossible], axis=0))
+    if distinct > max(2, 0.2 * present.sum()) or 0 < impossible.sum() == present.sum():
+        raise _not_degrees(table, names, raw, int(np.argmax(impossible)))
     lonlat[impossible] = np.nan
     lon[lon > 180] -= 360
     lon[lon < -180] += 360
@@ -122,6 +96,105 @@ def far_from(place: Array, lonlat: Array) -> bool:
     nearest = earth.inv(*sample.T, *np.broadcast_to(place, sample.shape).T)[2].min()
     steps = earth.line_lengths(*sample.T) if len(sample) > 1 else [0.0]
     return bool(nearest > 3 * np.quantile(steps, 0.9, method="lower"))
+
+
+def _fit_degrees(xy: Array) -> bool:
+    return bool(np.all(np.abs(xy) <= (360, 90)))
+
+
+def _refuse_empty(table: pd.DataFrame, names: list[str], raw: Array) -> None:
+    for name, values in zip(names, raw.T, strict=True):
+        if np.isnan(values).all():
+            raise ValueError(
+                f"Column {name!r} holds no plain number: it has "
+                f"{example(unreadable(table[name], values))}. Correct the cells, or name the "
+                "right ones in columns=, as lon and lat."
+            )
+
+
+def _unstated_unit(table: pd.DataFrame, names: list[str], xy: Array) -> str:
+    """Return "km" for the library's own t, x and y, and refuse any other x and y."""
+    own = names == ["x", "y"] and is_exported(table)
+    elapsed = own and not np.any(numbers(table["t"], ".") > 1e8)  # and not Unix seconds
+    if elapsed and np.all(abs(xy) < 2e4):
+        return "km"
+    offers: list[Keywords] = [{"crs": code} for code in _utm_systems(table)]
+    if _fit_degrees(xy):
+        offers.append({"crs": "EPSG:4326"})
+    if elapsed:  # in seconds as from ctmm, or in the library's own hours
+        offers += [{"units": "m", "time_format": unit} for unit in ("seconds", "hours")]
+    else:
+        offers.append({"units": "m"})
+    if np.all(abs(xy) < 2e4):
+        offers.append({"units": "km"})
+    raise Unsettled(
+        f"Columns {names[0]!r} and {names[1]!r} have no stated unit. With units= alone they are "
+        "used as they are, and the track has no longitudes or latitudes.",
+        offers,
+        _HOW_TO_NAME_A_SYSTEM,
+    )
+
+
+def _utm_systems(table: pd.DataFrame) -> list[str]:
+    """Return the systems that a column of UTM zones could mean."""
+    name = next((name for name in table if key(name).endswith("zone")), None)
+    zones = set() if name is None else set(text(table[name].dropna()))
+    match = re.fullmatch(r"(\d\d?) ?([A-Z]?)", zones.pop().upper()) if len(zones) == 1 else None
+    if match is None or not 1 <= int(match[1]) <= 60:
+        return []
+    north, south = (f"EPSG:{base + int(match[1])}" for base in (32600, 32700))
+    if match[2] in ("", "S"):  # S is a band of northern latitudes, but also stands for south.
+        return [north, south]
+    return [north if match[2] >= "N" else south]
+
+
+def _not_degrees(table: pd.DataFrame, names: list[str], raw: Array, row: int) -> Unsettled:
+    offers: list[Keywords] = []
+    if _fit_degrees(raw[row, ::-1]):
+        offers.append({"columns": {"lon": names[1], "lat": names[0]}})
+    elif 1e5 < np.abs(raw[row]).max() < 2e7:
+        offers += [{"crs": code} for code in _utm_systems(table)]
+    return Unsettled(
+        f"Columns {names[0]!r} and {names[1]!r} do not give longitudes and latitudes: line "
+        f"{table.index[row]} has {raw[row, 0]:g}, {raw[row, 1]:g}. They may be swapped, or on a "
+        "map.",
+        offers,
+        f"{_HOW_TO_NAME_A_SYSTEM} Or give units= to use metres or km as they are.",
+        misread=True,
+    )
+
+
+def _coordinate(table: pd.DataFrame, found: dict[str, str], axis: str, name: str) -> Array:
+    """Return signed degrees, from a column and the minutes, seconds and hemisphere beside it."""
+    degrees = _degrees(table[name])
+    size, negative = np.abs(degrees), np.signbit(degrees)
+    if not np.any(size % 1 > 0):  # Beside decimals, "lat_min" is a minimum.
+        for part, per_degree in ((f"{axis}_minutes", 60), (f"{axis}_seconds", 3600)):
+            if part in found:
+                extra = np.abs(_degrees(table[found[part]]))
+                size = size + np.where(extra <= 60, extra, np.nan) / per_degree
+
+    role, plus, minus = HEMISPHERES[axis]
+    if role in found:
+        letters = table[found[role]]
+        negative |= matches(letters, minus)
+        size[~matches(letters, f"{plus}|{minus}|")] = np.nan
+    elif re.fullmatch(minus, " ".join(words(name)[1:]), re.IGNORECASE):
+        negative[:] = True  # as in "Longitude (W)"
+    if _is_nmea(table, found):
+        size = size // 100 + size % 100 / 60
+    return np.where(negative, -size, size)
+
+
+def _is_nmea(table: pd.DataFrame, found: dict[str, str]) -> bool:
+    """Say whether positions are written as a receiver sends them: 4807.038, N is 48° 7.038'."""
+    if not {"lon", "lat", "north_south"} <= found.keys():
+        return False
+    packed = np.column_stack([_degrees(table[found[axis]]) for axis in ("lon", "lat")])
+    packed = packed[(packed > 0).all(axis=1)]
+    valid = ((packed % 100 < 60) & (packed <= (18_000, 9_000))).all(axis=1)
+    too_large = (packed > (360, 90)).any(axis=1)
+    return len(packed) > 0 and valid.mean() > 0.99 and too_large.mean() > 0.5
 
 
 def _degrees(column: pd.Series) -> Array:

@@ -17,11 +17,13 @@ import pandas as pd
 
 from .cells import listing, warn
 from .columns import header_score
-from .delimited import decode, find_header, read_delimited
+from .decoding import decode
+from .delimited import read_delimited
 from .frames import read_frame, read_geojson, read_parquet
-from .gpx import read_gpx
+from .headers import find_header
+from .markup import read_gpx, read_kml
 from .options import ReadOptions, check_bytes
-from .rfiles import r_tables
+from .rfiles import is_part, r_tables
 from .workbook import read_workbook
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame | IO[bytes] | IO[str]
@@ -33,7 +35,7 @@ _COMPRESSED: dict[bytes, Callable[..., Any]] = {
 }
 _DAMAGE = (OSError, EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, RuntimeError)
 _R_MAGIC = re.compile(rb"RD[XAB][23]\n|[XB]\n[\0\2\3]|A\r?\n[23]\r?\n")
-_GPX = re.compile(r"\s*<.*?<(\w+:)?gpx\b|\s*<gpx\b", re.DOTALL)
+_MARKUP = re.compile(r"\s*(?:<.*?)??<(?:\w+:)?(gpx|kml)\b", re.DOTALL)
 _CHUNK = 1 << 20
 _AS_CSV = "Export the fixes as CSV."
 _BY_GEOPANDAS = "Open it with geopandas.read_file(), and pass the result."
@@ -44,8 +46,7 @@ _UNREAD = [
     (rb".*Date : \d\d\.\d\d\.\d\d .*Lat1 :", "an Argos DIAG file", _AS_CSV),
     (rb"(.*\n)? ?\d{5} +\d{5,7} +\d+ +\d+ \w [0-3ABZ] \d{4}-", "an Argos DS (PRV) file", _AS_CSV),
     (rb"(.*\n)?\$G[PNL](GGA|RMC),", "a log of NMEA sentences", "Convert it to GPX or CSV."),
-    (rb"\W*<(.*<)?kml\b", "a KML file", "Convert it to GPX or CSV."),
-    (rb"\W*<(.*<)?(html|HTML)\b", "a web page", "Download the data file itself."),
+    (rb"(?!.*<kml)\W*<(.*<)?(html|HTML)\b", "a web page", "Download the data file itself."),
     (rb"\0\0\x27\x0a", "a shapefile", _BY_GEOPANDAS),
     (rb"SQLite format 3", "a GeoPackage or SQLite file", _BY_GEOPANDAS),
     (rb"ARROW1", "a Feather file", "Open it with pandas.read_feather(), and pass the result."),
@@ -57,7 +58,7 @@ _UNREAD = [
 def read_table(source: Source, options: ReadOptions) -> pd.DataFrame:
     """Return the source's table, indexed by line number (row number where there are no lines)."""
     if isinstance(source, pd.DataFrame) or hasattr(type(source), "schema"):  # polars, Arrow
-        return read_frame(source, options)
+        return read_frame(source)
     data = _unpack(_contents(source))
     if data.startswith(b"PK\x03\x04"):
         return _from_zip(data, options)
@@ -93,11 +94,11 @@ def _contents(source: Any) -> bytes:
 
 
 def _unpack(data: bytes) -> bytes:
-    opener = next((o for magic, o in _COMPRESSED.items() if data.startswith(magic)), None)
-    if opener is None:
+    magic = next(filter(data.startswith, _COMPRESSED), None)
+    if magic is None:
         return data
     try:
-        with opener(io.BytesIO(data)) as stream:
+        with _COMPRESSED[magic](io.BytesIO(data)) as stream:
             # Measure first, so that a huge content never sits in memory.
             while stream.read(_CHUNK):
                 check_bytes(stream.tell())
@@ -137,8 +138,8 @@ def _track_member(archive: zipfile.ZipFile, options: ReadOptions) -> str:
             start = stream.read(1 << 16).replace(b"\0", b"").decode("utf-8", "ignore")
         return find_header(start, options).score == 3
 
-    likely = names if len(names) == 1 else [name for name in names[:200] if holds_fixes(name)]
-    likely = likely or [name for name in names if name.lower().endswith((".shp", ".kml"))]
+    likely = names if len(names) == 1 else list(filter(holds_fixes, names[:200]))
+    likely = likely or [name for name in names if name.lower().endswith((".shp", ".kml", ".pos"))]
     if options.table is None and len(likely) > 1:
         likely = _fullest_locations(archive, likely) or likely
     return _choose(names, likely, options)
@@ -147,11 +148,14 @@ def _track_member(archive: zipfile.ZipFile, options: ReadOptions) -> str:
 def _fullest_locations(archive: zipfile.ZipFile, names: list[str]) -> list[str]:
     """Return one file for each tag in a Wildlife Computers download, which repeats the fixes."""
     files = {name: archive.read(name) for name in names if name.lower().endswith("locations.csv")}
-    by_size = sorted(files, key=lambda name: files[name].count(b"\n"))
-    tags = {name: re.match(rb'"?DeployID.*\n[^,]*,"?(\w*)', files[name]) for name in by_size}
-    best = {tag[1]: name for name, tag in tags.items() if tag}
-    chosen = list(best.values()) or [name for name in files if name.endswith("-Locations.csv")]
-    gps = [n for n in names if n.endswith("FastGPS.csv") or b"FastGPS" in files.get(n, b"")]
+    fullest = {}
+    for name in sorted(files, key=lambda name: files[name].count(b"\n")):
+        if tag := re.match(rb'"?DeployID.*\n[^,]*,"?(\w*)', files[name]):
+            fullest[tag[1]] = name
+    chosen = list(fullest.values()) or [name for name in files if name.endswith("-Locations.csv")]
+    gps = [
+        name for name in names if name.endswith("FastGPS.csv") or b"FastGPS" in files.get(name, b"")
+    ]
     if len(chosen) == 1 and gps and chosen[0] not in gps:
         warn(f"{chosen[0]!r} was read, and has no GPS fixes. For those, give table={gps[0]!r}.")
     return chosen
@@ -161,30 +165,31 @@ def _from_bytes(data: bytes, options: ReadOptions) -> pd.DataFrame:
     if _R_MAGIC.match(data):
         tables = r_tables(data)
         likely = [name for name, table in tables.items() if header_score(table, options) == 3]
-        table = tables[_choose(list(tables), likely or list(tables), options)]
-        return read_frame(table, options, table.attrs)
+        likely = [name for name in likely if not any(is_part(name, whole) for whole in likely)]
+        table = tables[_choose(list(tables), likely, options)]
+        return read_frame(table, table.attrs)
     if data.startswith(b"PAR1"):
-        return read_parquet(data, options)
+        return read_parquet(data)
     for start, name, advice in _UNREAD:
         if re.match(start, data[:2000], re.DOTALL):
             raise ValueError(f"This is {name}, which movecore does not read. {advice}")
     content = decode(data, options.encoding)
-    if _GPX.match(content[:10_000]):
-        return read_gpx(content)
+    if markup := _MARKUP.match(content[:10_000]):
+        return read_gpx(content) if markup[1] == "gpx" else read_kml(content)
     if re.match(r'\s*(\[\s*)?\{\s*"', content):
-        return read_geojson(content, options)
+        return read_geojson(content)
     return read_delimited(content, options)
 
 
 def _choose(names: list[str], likely: list[str], options: ReadOptions) -> str:
+    if options.table is None and len(names) == 1:
+        return names[0]
     if options.table is not None:
         same = [name for name in names if options.table == name]
         likely = same or [name for name in names if options.table == PurePosixPath(name).name]
     if not names:
         raise ValueError("The file holds no table. Save the fixes as a data frame or as CSV.")
     if len(likely) != 1:
-        raise ValueError(
-            f"The file holds {listing(likely or names)}. Choose the one with the fixes: "
-            f"table={(likely or names)[0]!r}."
-        )
+        choice = f", as in table={likely[0]!r}" if likely else " with table="
+        raise ValueError(f"The file holds {listing(likely or names)}. Choose the fixes{choice}.")
     return likely[0]

@@ -2,7 +2,7 @@
 
 pandas guesses one format from the first cell, or guesses afresh for each, and either can swap
 day and month without a word. Here cells are grouped by shape ("00/00/0000 00:00"), each shape is
-matched once, and the order of day and month is left for `times` to settle from all the rows.
+matched once, and the order of day and month is left for `calendars` to settle from all the rows.
 """
 
 import re
@@ -14,6 +14,7 @@ import pandas as pd
 from .._support.common import Array
 
 FIELDS = ["year", "month", "day", "first", "second", "short_year", "clock", "offset", "zone_name"]
+HOUR = 3600e9  # in the nanoseconds of the field "clock"
 
 # English, and where they differ, German, French, Spanish, Portuguese, Italian and Dutch.
 _MONTH_NAMES = (
@@ -71,16 +72,28 @@ def split_stamps(cells: pd.Series, clock_only: bool = False) -> pd.DataFrame:
         match = next(filter(None, (re.fullmatch(p, tidy) for p in patterns)), None)
         if match:
             at = starts[rows]
-            digits = [characters[i:].take(at) - ord("0") for i, c in enumerate(shape) if c == "0"]
+            places = [place for place, character in enumerate(shape) if character == "0"]
+            digits = [characters[place:].take(at) - ord("0") for place in places]
             for name, values in _fields(match, digits).items():
                 fields[FIELDS.index(name), rows] = values
     return pd.DataFrame(fields.T, index=cells.index, columns=FIELDS, copy=False)
 
 
+def month_number(cell: str) -> float:
+    """Return the number of a month that is written as a name or a number, or else NaN."""
+    if cell.isdecimal():
+        return int(cell)
+    for number, names in enumerate(_MONTH_NAMES.split(), 1):
+        if re.match(names, cell.upper()):
+            return number
+    return np.nan
+
+
 def _by_shape(shapes: str, count: int) -> list[tuple[str, Any]]:
     """Return each shape among these lines with its rows, commonest first."""
     first = shapes.partition("\n")[0]
-    if len(shapes) + 1 == count * (len(first) + 1) and shapes.count(f"\n{first}") == count - 1:
+    equally_long = len(shapes) + 1 == count * (len(first) + 1)
+    if equally_long and shapes.count(f"\n{first}") == count - 1:
         return [(first, slice(None))]
     each = pd.Series(shapes.split("\n"), dtype=object)
     groups = each.groupby(each, sort=False).indices
@@ -88,6 +101,7 @@ def _by_shape(shapes: str, count: int) -> list[tuple[str, Any]]:
 
 
 def _fields(match: re.Match[str], digits: list[np.ndarray]) -> dict[str, Array | float]:
+    """Return the fields of the cells of one shape, given each of its digits in every cell."""
     parts = {name: part for name, part in match.groupdict().items() if part}
 
     def value(name: str) -> np.ndarray:
@@ -99,10 +113,7 @@ def _fields(match: re.Match[str], digits: list[np.ndarray]) -> dict[str, Array |
 
     fields: dict[str, Array | float] = {name: value(name) for name in FIELDS[:5] if name in parts}
     if "name" in parts:
-        months = (
-            i for i, names in enumerate(_MONTH_NAMES.split(), 1) if re.match(names, parts["name"])
-        )
-        fields["month"] = next(months, np.nan)
+        fields["month"] = month_number(parts["name"])
     if len(parts.get("year", "")) == 2:
         fields["short_year"] = year = value("year")
         fields["year"] = year + np.where(year < 69, 2000, 1900)
@@ -118,9 +129,8 @@ def _fields(match: re.Match[str], digits: list[np.ndarray]) -> dict[str, Array |
         fields["clock"] = np.where(valid, clock, np.inf)
     if parts.keys() & {"utc", "sign"}:
         minutes = 60 * value("zone_h") + value("zone_m")
-        fields["offset"] = np.where(minutes <= 14 * 60, minutes, np.inf) * (
-            -1 if parts.get("sign") == "-" else 1
-        )
+        sign = -1 if parts.get("sign") == "-" else 1
+        fields["offset"] = sign * np.where(minutes <= 14 * 60, minutes, np.inf)
     elif "zone_name" in parts:
         fields["zone_name"] = 1.0
     return fields

@@ -7,13 +7,25 @@ import numpy as np
 import pandas as pd
 
 from .._support.common import Array
-from .cells import example, numbers, text, warn
-from .columns import TIME_PARTS, is_exported, is_local, key, says_utc, times_by_value
+from .calendars import date_from_parts, mend_rollover, read_days
+from .cells import comma_or_point, example, labels, listing, numbers, text, warn
+from .columns import CLOCK_PARTS, DATE_PARTS, ROLES, is_exported, key, mostly
+from .guesses import time_offers, times_by_value
 from .options import ReadOptions
-from .stamps import FIELDS, split_stamps
+from .refusals import Keywords, Unsettled
+from .stamps import FIELDS, HOUR, split_stamps
+from .zones import (
+    HOW_TO_NAME_A_ZONE,
+    is_local,
+    localize,
+    named_zone,
+    offset_name,
+    says_utc,
+    zone_in,
+    zone_in_banner,
+)
 
-_OTHER_ZONE = re.compile(r"(?i:utc|gmt) ?[+-]\d|[(\[](?!GMT|UT)[A-Z]{2,4}T[)\]]")
-_HOUR = 3600e9
+_SECOND, _MINUTE, _DAY = HOUR / 3600, HOUR / 60, 24 * HOUR
 _HOURS_PER_UNIT = {"seconds": 1 / 3600, "minutes": 1 / 60, "hours": 1.0, "days": 24.0}
 # Day zero, units in a day, and the range in which a number is taken for such a date unasked.
 _EPOCHS = {
@@ -22,83 +34,201 @@ _EPOCHS = {
     "unix": ("1970-01-01", 86_400, 3e8, 4.2e9),
     "unix_ms": ("1970-01-01", 86_400_000, 3e11, 4.2e12),
 }
+_CUT_BY_SPREADSHEET = r"[0-5]?\d:[0-5]\d[.,]\d"  # Its format for fractions of a second is mm:ss.0.
+_HOW_TO_NAME_A_CLOCK = "Name the column that holds the time of day in columns=, as clock or hour."
 
 
 def read_hours(table: pd.DataFrame, found: dict[str, str], options: ReadOptions) -> Array | None:
     """Return the hours of a table that holds elapsed time and no dates, or else None."""
-    column = table[found.get("time") or found["date"]]
-    unit = options.time_format
-    if column.dtype.kind == "m" and "date" not in found:
+    column = table[time_column(found)]
+    undated = not found.keys() & {"date", "year"}
+    if column.dtype.kind == "m" and undated:
         return (column / pd.Timedelta(hours=1)).to_numpy(float)
-    own = unit is None and column.name == "t" and "date" not in found and is_exported(table)
-    if own and column.dtype.kind != "M" and np.mean(np.abs(numbers(column, ".")) < 1e8) > 0.5:
-        unit = options.layout.t_unit or "hours"
+    unit, decimal = options.time_format, options.decimal
+    if unit is None and column.name == "t" and "date" not in found and is_exported(table):
+        decimal = decimal or "."
+        if column.dtype.kind != "M" and np.mean(np.abs(numbers(column, ".")) < 1e8) > 0.5:
+            unit = options.layout.t_unit or "hours"
     if unit not in _HOURS_PER_UNIT:
         return None
-    return numbers(column, options.decimal or ("." if own else None)) * _HOURS_PER_UNIT[unit]
+    return numbers(column, decimal) * _HOURS_PER_UNIT[unit]
+
+
+def time_column(found: dict[str, str]) -> str:
+    """Return the column that says most about the time."""
+    return next(found[role] for role in ("time", "date", "day", "day_of_year") if role in found)
 
 
 def read_times(
-    table: pd.DataFrame, found: dict[str, str], animals: pd.Series, options: ReadOptions
+    table: pd.DataFrame,
+    found: dict[str, str],
+    animals: pd.Series,
+    longitude: float | None,
+    options: ReadOptions,
 ) -> tuple[pd.Series, list[str]]:
-    """Return UTC times, NaT where a row has none that can be read, and the columns used."""
+    """Return UTC times, NaT where a row has none that can be read, and the columns used.
+
+    `longitude` is that of a typical fix. It settles a zone whose name has several meanings.
+    """
+    _refuse_mixed_zones(table, found, options)
     names, fields = _find_fields(table, found, options)
-    days = _days(fields, table[names[0]], options.dayfirst)
-    dated = days.notna()
-    if not dated.any():
-        if fields.clock.notna().any() and (date := times_by_value(table).get("date")):
-            raise ValueError(
-                f"Column {names[0]!r} has no dates. Name them: {options.naming(date=date)}."
-            )
-        raise ValueError(
-            f"No time in column {names[0]!r} can be read, such as {example(table[names[0]])}. "
-            "Give time_format=: a pattern like '%d/%m/%Y %H:%M', or 'spreadsheet', 'unix' or "
-            "'unix_ms', or for elapsed time 'seconds', 'minutes', 'hours' or 'days'."
-        )
-    if fields.clock[dated].isna().all():
-        repeats = pd.DataFrame({"animal": animals, "day": days})[dated].duplicated()
-        clock = times_by_value(table).get("clock")
-        cure = f"Name the column that holds it: {options.naming(clock=clock or '...')}."
-        if repeats.mean() >= 0.5:
-            raise ValueError(
-                f"Column {names[0]!r} has several fixes a day, but no time of day. {cure}"
-            )
-        if clock and "clock" not in options.columns:
-            warn(f"Column {names[0]!r} has no time of day, so its fixes are at midnight. {cure}")
+    if not (fields.clock > 0).any() and "hour" in found:
+        names += [found[part] for part in CLOCK_PARTS if part in found]
+        fields["clock"] = _clock_from_parts(table, found)
+    elif finer := _lost_seconds(table, found, names, fields.clock):
+        names.append(finer[0])
+        fields["clock"] += finer[1]
+    days = read_days(fields, table[names[0]], options)
+    if days.isna().all():
+        raise _no_dates(table, names[0], fields)
+    if fields.clock[days.notna()].isna().all():
+        _question_midnights(table, names[0], days, animals, options)
+
     wall = days + _spans(fields.clock.fillna(0))
     stated = fields.offset.notna()
-    utc = wall - _spans(fields.offset.fillna(0) * 60e9) if stated.any() else wall
-    utc, unzoned = utc.dt.tz_localize("UTC"), wall[~stated].dropna()
+    utc = wall - _spans(fields.offset.fillna(0) * _MINUTE) if stated.any() else wall
+    utc = utc.dt.tz_localize("UTC")
+    unzoned = wall[~stated].dropna()
+    if len(unzoned):
+        zones = _zones(table, found, names, fields, unzoned.index, longitude, options)
+        if zones is not None:
+            groups = unzoned.groupby([zones, animals[unzoned.index]], sort=False)
+            zoned = [localize(times, zone) for (zone, _), times in groups]
+            utc = pd.concat([utc[stated], *zoned]).reindex(table.index)
+    return mend_rollover(utc, animals, options.rollover), names
+
+
+def _zones(
+    table: pd.DataFrame,
+    found: dict[str, str],
+    names: list[str],
+    fields: pd.DataFrame,
+    rows: pd.Index,
+    longitude: float | None,
+    options: ReadOptions,
+) -> pd.Series | None:
+    """Return the zone of each of the `rows`, which state no offset, or None if all are in UTC."""
+    in_utc = says_utc(names[-1])
     # A time of day is in the zone of its date.
-    zone = None if says_utc(names[-1]) else _other_zone(table[names[0]])
-    if (zone := options.timezone or zone) is not None:
-        zoned = [localize(times, zone) for _, times in unzoned.groupby(animals)]
-        utc = pd.concat([utc[stated], *zoned]).reindex(table.index)
-    elif len(unzoned):
-        local = any(is_local(n) or _OTHER_ZONE.search(n) for n in names)
-        if local or fields.zone_name.any() or fields.offset[np.isfinite(fields.offset)].any():
-            raise ValueError(
-                f"Column {names[-1]!r} seems to hold local time, and "
-                f"{example(table[names[-1]][unzoned.index])} has no UTC offset. "
-                "Name its zone, as in timezone='Europe/Oslo' or timezone='UTC'."
+    zone = options.timezone or (None if in_utc else _zone_of_dtype(table[names[0]]))
+    if zone is not None:
+        return pd.Series([zone] * len(rows), rows, object)
+
+    local = any(map(is_local, names))
+    in_name = next(filter(None, map(zone_in, reversed(names))), None)
+    # Beside a column that is called local, a stated zone is that column's.
+    others = [name for name in table if key(name) in ROLES["time"] and name not in names]
+    is_open = local or not (in_utc or says_utc(names[0]) or any(map(is_local, others)))
+    if fields.zone_name.any():
+        cells = text(table[names[-1]][rows])
+        written = cells.str.extract(r"([A-Za-z]{2,4}[Tt])(?: \d.*)?$")[0].fillna("")
+        where = f"in column {names[-1]!r}"
+    elif "utc_offset" in found and (is_open or "utc_offset" in options.columns):
+        written = labels(table[found["utc_offset"]][rows])
+        where = f"in column {found['utc_offset']!r}"
+    elif in_name:
+        written, where = pd.Series(in_name, rows), "in the name of their column"
+    elif is_open and (in_banner := zone_in_banner(options.layout.banner_lines.values())):
+        written, where = pd.Series(in_banner, rows), "above the table"
+    else:
+        written, where = None, ""
+
+    has_offsets = fields.offset[np.isfinite(fields.offset)].any()
+    if written is None or (written == "").all():
+        if not (local or has_offsets):
+            return None
+    elif (written != "").all():
+        distinct = written.unique()
+        alone = len(distinct) == 1
+        return written.map({each: named_zone(each, where, longitude, alone) for each in distinct})
+    else:
+        rows = rows[written == ""]
+    raise Unsettled(
+        f"Column {names[-1]!r} seems to hold local time, and {example(table[names[-1]][rows])} "
+        "has no UTC offset.",
+        otherwise=HOW_TO_NAME_A_ZONE,
+    )
+
+
+def _no_dates(table: pd.DataFrame, name: str, fields: pd.DataFrame) -> ValueError:
+    others = table.drop(columns=name)
+    offers = time_offers(others)
+    if mostly(table[name], _CUT_BY_SPREADSHEET):
+        return Unsettled(
+            f"Column {name!r} has only minutes and seconds, such as {example(table[name])}. A "
+            "spreadsheet cut off the dates and hours when it saved the file.",
+            offers,
+            "Download or export the file again, and read it without saving it in a spreadsheet.",
+            misread=True,
+        )
+    if fields.clock.notna().any():
+        dates = [{"columns": {"date": date}} for date in times_by_value(others)["date"]]
+        return Unsettled(
+            f"Column {name!r} has no dates, only cells such as {example(table[name])}.",
+            dates + [offer for offer in offers if "time" in offer["columns"]],
+            "Name the dates in columns=, or give time_format= a strptime pattern for these cells.",
+            misread=True,
+        )
+    return Unsettled(
+        f"No time in column {name!r} can be read, such as {example(table[name])}.",
+        offers,
+        "Give time_format= a strptime pattern for these cells. For numbers, give it 'spreadsheet', "
+        "'unix' or 'unix_ms', or for elapsed time 'seconds', 'minutes', 'hours' or 'days'.",
+        misread=True,
+    )
+
+
+def _question_midnights(
+    table: pd.DataFrame, name: str, days: pd.Series, animals: pd.Series, options: ReadOptions
+) -> None:
+    """Refuse bare dates that repeat, and warn of a time of day that was not used."""
+    repeats = pd.DataFrame({"animal": animals, "day": days})[days.notna()].duplicated()
+    kinds = times_by_value(table)
+    if repeats.mean() >= 0.5:
+        offers = [{"columns": {"clock": clock}} for clock in kinds["clock"]]
+        offers += [{"columns": {"time": time}} for time in kinds["time"]]
+        problem = f"Column {name!r} has several fixes a day, but no time of day."
+        raise Unsettled(problem, offers, _HOW_TO_NAME_A_CLOCK, misread=True)
+    for role in ("clock", "time"):
+        if kinds[role] and "clock" not in options.columns:
+            other = kinds[role][0]
+            warn(
+                f"Column {name!r} has no time of day, so its fixes are at midnight. If they were "
+                f"taken at the times in column {other!r}, such as {example(table[other])}, give "
+                f"{options.naming(**{role: other})}."
             )
-    return utc, names
+            return
 
 
-def localize(wall: pd.Series, timezone: Any) -> pd.Series:
-    """Turn wall-clock times into UTC. The order of rows settles the hour that comes twice."""
-    try:
-        local = wall.dt.tz_localize(timezone, ambiguous="NaT", nonexistent="NaT")
-    except (KeyError, TypeError, ValueError, OSError):
-        raise ValueError(
-            f"timezone={timezone!r} is not known. Use a name like 'Europe/Oslo' or '+02:00'."
-        ) from None
-    if local.hasnans and local.dropna().is_monotonic_increasing:
-        try:
-            local = wall.dt.tz_localize(timezone, ambiguous="infer", nonexistent="NaT")
-        except Exception:  # Its type depends on the version of pandas.
-            return local.dt.tz_convert("UTC")
-    return local.dt.tz_convert("UTC")
+def _refuse_mixed_zones(table: pd.DataFrame, found: dict[str, str], options: ReadOptions) -> None:
+    """Refuse a lone date beside one time of day in UTC and one in another zone."""
+    dates = [name for name in table if key(name) in ROLES["date"]]
+    clocks = [name for name in table if key(name) in ROLES["clock"]]
+    in_utc = [name for name in clocks if says_utc(name)]
+    others = [name for name in clocks if not says_utc(name)]
+    if options.columns.keys() & {"time", "date", "clock"} or "date" not in found:
+        return
+    if len(dates) != 1 or says_utc(dates[0]) or found.get("time") not in in_utc or not others:
+        return
+    if (split_stamps(text(table[in_utc[0]].head(100))).year > 1904).any():
+        return  # The time in UTC has its own date.
+    utc, local = _clock_fields(table[in_utc[0]]).clock, _clock_fields(table[others[0]]).clock
+    if local.isna().all():
+        return
+    hours_ahead = (((local - utc) / HOUR * 4).round() / 4 + 11) % 24 - 11
+    offers: list[tuple[pd.Series, Keywords]] = [(utc, {"columns": {"clock": in_utc[0]}})]
+    if hours_ahead.nunique() == 1:
+        zone = offset_name(hours_ahead.max())
+        offers.append((local, {"columns": {"clock": others[0]}, "timezone": zone}))
+    # The date belongs to the clock that passes midnight where the date changes.
+    new_date = pd.Series(pd.factorize(table[dates[0]])[0], table.index).diff().fillna(0) != 0
+    fewest = min(((clock.diff() < 0) != new_date).sum() for clock in (utc, local))
+    raise Unsettled(
+        f"Column {dates[0]!r} could go with any of {listing(clocks)}, which are in different "
+        "zones.",
+        [offer for clock, offer in offers if ((clock.diff() < 0) != new_date).sum() == fewest],
+        "Name its partner in columns=, as clock, and that column's zone with timezone=.",
+    )
 
 
 def _find_fields(
@@ -106,47 +236,83 @@ def _find_fields(
 ) -> tuple[list[str], pd.DataFrame]:
     """Return the columns that hold the time, and their fields."""
     time, date, clock = found.get("time"), found.get("date"), found.get("clock")
-    pattern = options.time_format or ""
-    if date and clock and date != clock and time in (None, clock) and re.search("%[HI]", pattern):
+    pattern_has_clock = re.search("%[HI]", options.time_format or "")
+    if date and clock and date != clock and time in (None, clock) and pattern_has_clock:
         return [date, clock], _fields(text(table[date]) + " " + text(table[clock]), options)
-    if time and not (date and table[time].dtype.kind == "m"):
+
+    has_date = date is not None or bool(found.keys() & {"day", "day_of_year"})
+    if time and not (has_date and table[time].dtype.kind == "m"):
         fields = _fields(table[time], options)
         # A spreadsheet gives a time of day a date in 1899, 1900 or 1904.
-        if not date or (fields.year > 1904).sum() > table[time].count() / 2:
+        is_whole = (fields.year > 1904).sum() > table[time].count() / 2
+        if is_whole or not has_date:
             return [time], fields
         if clock is None and fields.clock.notna().any():
             clock = time
-    assert date is not None
-    parts = {TIME_PARTS[key(name)]: name for name in table.columns if key(name) in TIME_PARTS}
-    if key(date) == "day" and {"year", "month"} <= parts.keys():
-        fields = _from_parts(table, parts)
+
+    if date:
+        names, fields = [date], _fields(table[date], options)
     else:
-        fields = _fields(table[date], options)
-        if clock is None and "hour" in parts and not (fields.clock > 0).any():
-            fields["clock"] = _from_parts(table, parts)["clock"]
+        names = [found[part] for part in reversed(DATE_PARTS) if part in found]
+        fields = date_from_parts(table, found, options)
     if clock is None or clock == date:
-        return [date], fields
+        return names, fields
+    if "hour" in found and "clock" not in options.columns and mostly(table[clock], r"\d{1,3}"):
+        return names, fields  # Beside a column of hours, that is the time it took to get a fix.
+    return _with_clock(table, names, fields, clock, options)
+
+
+def _with_clock(
+    table: pd.DataFrame, names: list[str], fields: pd.DataFrame, clock: str, options: ReadOptions
+) -> tuple[list[str], pd.DataFrame]:
+    """Add the time of day in column `clock` to the `fields` of the dates."""
+    date = names[0]
     of_day = _clock_fields(table[clock])
-    if of_day.clock.isna().all():
+    if of_day.clock.isna().all() or mostly(table[clock], _CUT_BY_SPREADSHEET):
         if (fields.clock > 0).any():
-            return [date], fields
-        raise ValueError(
-            f"No time of day in column {clock!r} can be read, such as {example(table[clock])}. "
-            "Name the right column with columns={'clock': ...}, or give a time_format for the "
-            "date and time joined by a space, like '%d/%m/%Y %H%M'."
+            return names, fields
+        if mostly(table[clock], _CUT_BY_SPREADSHEET):
+            raise _no_dates(table, clock, of_day)
+        raise Unsettled(
+            f"No time of day in column {clock!r} can be read, such as {example(table[clock])}.",
+            [{"columns": {"clock": name}} for name in times_by_value(table)["clock"]],
+            f"{_HOW_TO_NAME_A_CLOCK} Or give time_format= a strptime pattern for the date and "
+            "this column, joined by a space.",
+            misread=True,
         )
-    if _other_zone(table[date]):
+    if _zone_of_dtype(table[date]):
         fields = _fields(table[date].dt.tz_localize(None), options)
     elif (fields.offset.notna() & (fields.clock > 0)).any():
         if fields.clock.nunique() > 2 or (fields.clock == of_day.clock).mean() > 0.5:
-            return [date], fields  # The date is a whole time already.
-        of_day["clock"] += _days_behind(fields.clock, date, options) * 24 * _HOUR
-    return [date, clock], fields.assign(
+            return names, fields  # The date is a whole time already.
+        of_day["clock"] += _days_behind(fields.clock, date, options) * _DAY
+    return [*names, clock], fields.assign(
         clock=of_day.clock.fillna(np.inf), offset=of_day.offset, zone_name=of_day.zone_name
     )
 
 
-def _other_zone(column: pd.Series) -> Any:
+def _lost_seconds(
+    table: pd.DataFrame, found: dict[str, str], used: list[str], clock: pd.Series
+) -> tuple[str, pd.Series] | None:
+    """Return a column that has the seconds which `clock` lacks, and the nanoseconds to add."""
+    clock = clock.where(np.isfinite(clock))
+    if clock.isna().all() or (clock % _MINUTE).any():
+        return None
+    if "second" in found and key(found["second"]) != "seconds":  # That is often a duration.
+        seconds = comma_or_point(table[found["second"]])
+        if seconds.dropna().between(0, 60).all():
+            return found["second"], seconds.fillna(0) * _SECOND
+    for name in table.columns.difference(used, sort=False):
+        if key(name) not in (*ROLES["time"], *ROLES["clock"]):
+            continue
+        later = (_clock_fields(table[name]).clock - clock + _DAY / 2) % _DAY - _DAY / 2
+        agrees = later.abs() < _MINUTE
+        if agrees.sum() > 0.9 * clock.count() and later[agrees].any():
+            return name, later.where(agrees, 0)
+    return None
+
+
+def _zone_of_dtype(column: pd.Series) -> Any:
     zone = getattr(column.dtype, "tz", None)
     return None if str(zone) == "UTC" else zone
 
@@ -156,21 +322,21 @@ def _days_behind(midnight: pd.Series, column: str, options: ReadOptions) -> pd.S
     if options.timezone is None:
         warn(
             f"The dates in column {column!r} are midnights of a zone that the file does not name. "
-            "The times of day beside them were taken as UTC. Give their zone, as in "
-            "timezone='Europe/Oslo' or timezone='UTC'."
+            f"The times of day beside them were taken as UTC. {HOW_TO_NAME_A_ZONE}"
         )
     # 11:00 UTC is midnight both on Midway and in a New Zealand summer.
     new_year = localize(pd.Series([pd.Timestamp("2020-01-01")]), options.timezone or "UTC")[0]
-    return midnight > (12 if new_year.year == 2020 and new_year.hour else 10) * _HOUR
+    west_of_greenwich = new_year.year == 2020 and new_year.hour > 0
+    return midnight > (12 if west_of_greenwich else 10) * HOUR
 
 
 def _fields(column: pd.Series, options: ReadOptions) -> pd.DataFrame:
     pattern = options.time_format
     if column.dtype.kind == "M":
         return _from_datetimes(column)
-    days = "spreadsheet_1904" if options.layout.days_from_1904 else "spreadsheet"
+    spreadsheet = "spreadsheet_1904" if options.layout.days_from_1904 else "spreadsheet"
     if pattern in _EPOCHS:
-        return _from_numbers(column, days if pattern == "spreadsheet" else pattern)
+        return _from_numbers(column, spreadsheet if pattern == "spreadsheet" else pattern)
     if pattern is not None:
         if "%" not in pattern:
             raise ValueError(
@@ -178,37 +344,38 @@ def _fields(column: pd.Series, options: ReadOptions) -> pd.DataFrame:
                 f"{', '.join([*_EPOCHS, *_HOURS_PER_UNIT])}, not {pattern!r}."
             )
         zoned = "%z" in pattern.lower()
-        return _from_datetimes(
-            pd.to_datetime(text(column), format=pattern, errors="coerce", utc=zoned)
-        )
-    for epoch in ("unix", "unix_ms") if column.dtype.kind in "iuf" else ():
-        if column.between(*_EPOCHS[epoch][2:]).all():
-            return _from_numbers(column, epoch)
+        times = pd.to_datetime(text(column), format=pattern, errors="coerce", utc=zoned)
+        return _from_datetimes(times)
+    if column.dtype.kind in "iuf":
+        for epoch in ("unix", "unix_ms"):
+            _, _, low, high = _EPOCHS[epoch]
+            if column.between(low, high).all():
+                return _from_numbers(column, epoch)
     cells = text(column)
     fields = split_stamps(cells)
     unread = cells[fields.year.isna() & fields.clock.isna()]
     if len(unread):
-        values = _decimals(unread)
-        for epoch in (days, "unix", "unix_ms"):
-            zero, _, low, high = _EPOCHS[epoch]
-            dates = values[values.between(low, high)]
-            if epoch == days and fields.year.notna().any():
-                # Among written dates, a number is a date only if it is near them.
-                years = int(zero[:4]) + dates / 365.25
-                dates = dates[years.between(fields.year.min() - 1, fields.year.max() + 2)]
-            elif len(dates) <= (cells != "").sum() / 2:
-                continue
-            elif epoch == days and not (dates % 1).any() and "date" not in key(column.name):
-                continue  # Whole numbers of this size are more often seconds, or hhmmss.
-            fields.loc[dates.index] = _from_numbers(dates, epoch)
+        values = comma_or_point(unread)
+        for epoch in (spreadsheet, "unix", "unix_ms"):
+            dates = _numbered_dates(values, epoch, fields.year, cells)
+            if len(dates):
+                fields.loc[dates.index] = _from_numbers(dates, epoch)
     return fields
 
 
-def _decimals(cells: pd.Series) -> pd.Series:
-    """Read numbers in which a comma can only be the decimal mark."""
-    if cells.dtype.kind == "O" and "," in "".join(cells := text(cells)):
-        cells = cells.str.replace(",", ".")
-    return pd.Series(numbers(cells), cells.index)
+def _numbered_dates(values: pd.Series, epoch: str, years: pd.Series, cells: pd.Series) -> pd.Series:
+    """Return the `values` that count from this epoch, beside written dates in these `years`."""
+    zero, per_day, low, high = _EPOCHS[epoch]
+    dates = values[values.between(low, high)]
+    if per_day == 1 and years.notna().any():
+        # Among written dates, a number is a date only if it is near them.
+        own_years = int(zero[:4]) + dates / 365.25
+        return dates[own_years.between(years.min() - 1, years.max() + 2)]
+    if len(dates) <= (cells != "").sum() / 2:
+        return dates.head(0)
+    if per_day == 1 and not (dates % 1).any() and "date" not in key(cells.name):
+        return dates.head(0)  # Whole numbers of this size are more often seconds, or hhmmss.
+    return dates
 
 
 def _clock_fields(column: pd.Series) -> pd.DataFrame:
@@ -218,86 +385,45 @@ def _clock_fields(column: pd.Series) -> pd.DataFrame:
     fields = split_stamps(cells, clock_only=True)
     if fields.clock.notna().sum() > (cells != "").sum() / 2:
         return fields
-    values = _decimals(cells)
+    values = comma_or_point(cells)
     if values.between(0, 1).sum() > values.count() / 2:
-        share_of_day = (values.where(values.between(0, 1)) * 86_400e3).round() * 1e6
-        return fields.assign(clock=fields.clock.fillna(share_of_day))
-    if values.max() > 2400 and (values.dropna() % 1 == 0).all() and (values % 100).max() < 60:
+        share_of_day = values.where(values.between(0, 1))
+        milliseconds = (share_of_day * 86_400e3).round()
+        return fields.assign(clock=fields.clock.fillna(milliseconds * 1e6))
+    whole = (values.dropna() % 1 == 0).all()
+    if whole and values.max() > 2400 and (values % 100).max() < 60:  # hhmmss
         return split_stamps(cells.str.zfill(6).str.replace(r"^(..)(..)", r"\1:\2:", regex=True))
     return fields
 
 
+def _clock_from_parts(table: pd.DataFrame, found: dict[str, str]) -> pd.Series:
+    """Return nanoseconds since midnight, and infinity where the parts are impossible."""
+    zeros = pd.Series(0.0, table.index)
+    hour, minute, second = (
+        comma_or_point(table[found[part]]) if part in found else zeros for part in CLOCK_PARTS
+    )
+    # A logger that corrects its clock just after midnight may write a negative second.
+    valid = hour.between(0, 24) & minute.between(0, 60) & second.between(-60, 60)
+    return (hour * HOUR + minute * _MINUTE + second * _SECOND).where(valid, np.inf)
+
+
 def _from_datetimes(times: pd.Series) -> pd.DataFrame:
     zoned = times.dt.tz is not None
-    times = times.dt.tz_convert(None) if zoned else times
-    fields = {name: getattr(times.dt, name) for name in ("year", "month", "day")}
-    fields["clock"] = (times - times.dt.normalize()).dt.as_unit("ns") / pd.Timedelta(1, "ns")
-    if not zoned and not fields["clock"].any():
-        del fields["clock"]
+    if zoned:
+        times = times.dt.tz_convert(None)
+    fields = {"year": times.dt.year, "month": times.dt.month, "day": times.dt.day}
+    clock = (times - times.dt.normalize()).dt.as_unit("ns") / pd.Timedelta(1, "ns")
+    if zoned or clock.any():
+        fields["clock"] = clock
     return pd.DataFrame({**fields, "offset": 0 if zoned else np.nan}, columns=FIELDS, dtype=float)
 
 
 def _from_numbers(column: pd.Series, epoch: str) -> pd.DataFrame:
     zero, per_day, _, _ = _EPOCHS[epoch]
-    milliseconds = (_decimals(column) * (86_400_000 / per_day)).round()
+    milliseconds = (comma_or_point(column) * (86_400_000 / per_day)).round()
     elapsed = _spans(milliseconds.where(milliseconds.abs() < 7e12), "ms")
-    return _from_datetimes(pd.Timestamp(zero, tz=None if per_day == 1 else "UTC") + elapsed)
-
-
-def _from_parts(table: pd.DataFrame, parts: dict[str, str]) -> pd.DataFrame:
-    values = {part: numbers(table[name]) for part, name in parts.items()}
-    fields = pd.DataFrame(values, table.index).reindex(columns=FIELDS).assign(second=np.nan)
-    if "hour" in values:
-        hour, minute, second = (values.get(part, 0) for part in ("hour", "minute", "second"))
-        seconds = 3600 * hour + 60 * minute + second
-        fields["clock"] = np.where((seconds >= 0) & (seconds <= 86_400), seconds * 1e9, np.inf)
-    return fields
-
-
-def _days(fields: pd.DataFrame, column: pd.Series, dayfirst: bool | None) -> pd.Series:
-    """Return each row's date, with day and month in the one order that suits all the rows."""
-    days = _calendar(fields.year, fields.month, fields.day)
-    if fields["first"].isna().all():
-        return days
-    day_month = _calendar(fields.year, fields["second"], fields["first"])
-    month_day = _calendar(fields.year, fields["first"], fields["second"])
-    if dayfirst is None and (order := re.search("dd.?mm|mm.?dd", column.name.lower())):
-        dayfirst = order[0][0] == "d"
-    if dayfirst is None:
-        only_day_first = day_month.notna() & month_day.isna()
-        only_month_first = month_day.notna() & day_month.isna()
-        dayfirst = bool(only_day_first.any())
-        if only_day_first.any() and only_month_first.any():
-            raise ValueError(
-                f"Column {column.name!r} mixes dates with the day first, such as "
-                f"{example(column[only_day_first])}, and with the month first, such as "
-                f"{example(column[only_month_first])}. Correct the file, or give dayfirst=True "
-                "or dayfirst=False to leave out the dates that do not fit."
-            )
-        if not (dayfirst or only_month_first.any() or day_month.equals(month_day)):
-            open_to_both = column[day_month.notna() & (day_month != month_day)]
-            raise ValueError(
-                f"The dates in column {column.name!r}, such as {example(open_to_both)}, could "
-                "have the day or the month first. Give dayfirst=True or dayfirst=False."
-            )
-        chosen = day_month if dayfirst else month_day
-        year_first = _calendar(2000 + fields["first"], fields["second"], fields.short_year)
-        span, other_span = chosen.max() - chosen.min(), year_first.max() - year_first.min()
-        if year_first.count() >= chosen.count() and other_span < span:
-            codes = iter("ymdHMSf")
-            pattern = re.sub(r"\d+", lambda _: f"%{next(codes, 'f')}", column[chosen.idxmin()])
-            raise ValueError(
-                f"The dates in column {column.name!r}, such as {example(column)}, may have the "
-                f"year first. Give time_format={pattern.strip()!r}, or else dayfirst=."
-            )
-    return days.fillna(day_month if dayfirst else month_day)
-
-
-def _calendar(year: pd.Series, month: pd.Series, day: pd.Series) -> pd.Series:
-    valid = year.between(1901, 2200) & month.between(1, 12) & day.between(1, 31)
-    codes, dates = pd.factorize((10_000 * year + 100 * month + day).where(valid, 0).astype(int))
-    days = pd.to_datetime(dates.astype(str), format="%Y%m%d", errors="coerce").as_unit("ns")
-    return pd.Series(days[codes], year.index)
+    zone = None if per_day == 1 else "UTC"  # A spreadsheet's days are on the wall clock.
+    return _from_datetimes(pd.Timestamp(zero, tz=zone) + elapsed)
 
 
 def _spans(values: pd.Series, unit: str = "ns") -> pd.Series:

@@ -3,12 +3,13 @@
 import io
 import warnings
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from .cells import listing
+from .cells import label, listing
 from .columns import distinct_names, header_score
+from .headers import looks_like_fix
 from .options import HEADER_ROWS, ReadOptions, check_shape
 
 
@@ -23,7 +24,7 @@ def read_workbook(data: bytes, options: ReadOptions) -> pd.DataFrame:
             book = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             try:
                 table = _read_sheet(*_find_sheet(book, options))
-                table.attrs = {"days_from_1904": book.epoch.year == 1904}
+                table.attrs["days_from_1904"] = book.epoch.year == 1904
                 return table
             finally:
                 book.close()
@@ -37,30 +38,49 @@ def _find_sheet(book: Any, options: ReadOptions) -> tuple[Any, int]:
     for sheet in book.worksheets:
         sheet.reset_dimensions()  # Some programs state a wrong size.
         rows = islice(sheet.iter_rows(values_only=True), HEADER_ROWS)
-        ranks = [
-            (header_score(row, options), sum(isinstance(c, str) for c in row) > 2, -number)
-            for number, row in enumerate(rows, 1)
-        ]
+        ranks = [_rank(row, number, options) for number, row in enumerate(rows, 1)]
         if ranks and options.table in (None, sheet.title):
             headers[sheet.title] = max(ranks)
-    likely = [title for title, rank in headers.items() if rank[0] == 3] or list(headers)
-    if len(likely) != 1:
+    likely = [title for title, rank in headers.items() if rank.score == 3]
+    titles = likely or list(headers)
+    if len(titles) != 1:
+        choice = f", as in table={likely[0]!r}" if likely else " with table="
         raise ValueError(
-            f"The workbook has the sheets {listing(book.sheetnames)}. Choose the one with the "
-            f"fixes: table={(likely or book.sheetnames)[0]!r}."
+            f"The workbook has the sheets {listing(book.sheetnames)}. Choose the fixes{choice}."
         )
-    return book[likely[0]], -headers[likely[0]][-1]
+    return book[titles[0]], -headers[titles[0]].minus_row
+
+
+class _Rank(NamedTuple):
+    """How much a row looks like the header. The greatest is taken."""
+
+    score: int
+    is_wide: bool
+    minus_row: int
+
+
+def _rank(row: tuple[Any, ...], number: int, options: ReadOptions) -> _Rank:
+    is_wide = sum(cell is not None for cell in row) > 2
+    return _Rank(header_score(row, options), is_wide, -number)
 
 
 def _read_sheet(sheet: Any, header_row: int) -> pd.DataFrame:
-    rows = sheet.iter_rows(min_row=header_row, values_only=True)
-    header = list(next(rows))
-    while header and header[-1] is None:
-        header.pop()
-    body = {}
-    for number, row in enumerate(rows, header_row + 1):
-        check_shape(number, len(header))
-        if any(cell is not None for cell in row):
-            body[number] = [*row[: len(header)], *[None] * (len(header) - len(row))]
-    table = pd.DataFrame(list(body.values()), list(body), distinct_names(header), dtype=object)
-    return table.infer_objects()
+    filled = {}
+    for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
+        cells = list(row)
+        while cells and cells[-1] is None:
+            cells.pop()
+        check_shape(number, len(cells))
+        if cells:
+            filled[number] = cells
+    banner = {n: " ".join(map(label, filled.pop(n))) for n in list(filled) if n < header_row}
+    header = filled.get(header_row, [])
+    if looks_like_fix(list(map(label, header))):
+        header = [""] * max(map(len, filled.values()))
+    else:
+        filled.pop(header_row, None)
+    blanks = [None] * len(header)
+    body = [(cells + blanks)[: len(header)] for cells in filled.values()]
+    table = pd.DataFrame(body, list(filled), distinct_names(header), dtype=object).infer_objects()
+    table.attrs = {"banner_lines": banner}
+    return table

@@ -6,6 +6,8 @@ import pytest
 
 import movecore as mc
 
+KEYWORD = r"\b\w+=(?:\{.*?\}|'[^']*'|True|False)"
+
 
 @pytest.fixture
 def read():
@@ -14,12 +16,19 @@ def read():
 
 
 @pytest.fixture
-def advice():
-    """Return the keywords that a message gives, as a user would paste them."""
+def offers():
+    """Return each set of keywords in a message, as a user would paste it."""
 
-    def keywords(message):
-        pattern = r"\b(\w+)=(\{.*?\}|'[^']*'|True|False)"
-        found = reversed(re.findall(pattern, str(message)))  # The first of two offers counts.
-        return {name: ast.literal_eval(value) for name, value in found}
+    def parse(call):
+        pairs = (keyword.split("=", 1) for keyword in re.findall(KEYWORD, call))
+        return {name: ast.literal_eval(value) for name, value in pairs}
 
-    return keywords
+    return lambda message: [
+        parse(call) for call in re.findall(rf"{KEYWORD}(?:, {KEYWORD})*", str(message))
+    ]
+
+
+@pytest.fixture
+def advice(offers):
+    """Return the first set of keywords in a message."""
+    return lambda message: offers(message)[0]

@@ -48,16 +48,25 @@ def test_the_long_axis_follows_its_true_bearing_on_the_map(read, bearing):
 def test_sds_in_degrees(read):
     text = "id,date,lc,lon,lat,lonerr,laterr\na,2021-06-13 10:00,GL,5,60,1,0.5\n"
     np.testing.assert_allclose(np.diag(read(text).error[0]) ** 0.5, [55.8, 55.7], rtol=0.005)
-    with pytest.raises(ValueError, match="accuracy"):
+    with pytest.raises(ValueError, match="error_units='m'"):
         read(text.replace(",1,0.5", ",35,35"))
 
 
 def test_an_unknown_class_needs_a_meaning(read):
-    text = "date,lc,lon,lat\n2021-06-13 10:00,-1,5,0\n"
-    with pytest.raises(ValueError, match="'-1', first on line 2.*classes="):
+    text = "date,lc,lon,lat\n2021-06-13 10:00,4,5,0\n"
+    with pytest.raises(ValueError, match="'4', first on line 2.*classes="):
         read(text)
-    np.testing.assert_allclose(np.diag(read(text, classes={-1: "A"}).error[0]), A)
-    assert read(text, classes={"-1": None}).error is None
+    np.testing.assert_allclose(np.diag(read(text, classes={4: "A"}).error[0]), A)
+    assert read(text, classes={"4": None}).error is None
+
+
+@pytest.mark.parametrize(
+    ("name", "cell"),
+    [("Accuracy (cm)", 914.4), ("accuracy_ft", 30), ("hAcc [mm]", 9144), ("EHPE", 9.144)],
+)
+def test_an_accuracy_in_any_unit(read, name, cell):
+    track = read(f"time,lon,lat,{name}\n2021-06-13 10:00,5,0,{cell}\n")
+    assert track.error[0, 0, 0] == pytest.approx(0.009144**2)
 
 
 def test_a_loggers_quality_is_not_an_argos_class(read):

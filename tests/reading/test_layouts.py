@@ -241,7 +241,7 @@ def test_technosmart(read):
     for track in (read(text), read(text.replace("-07-", "/07/").replace("\t", ";"))):
         assert (track.lonlat[0].tolist(), track.lines.tolist()) == ([-80, 60], [1, 2, 3])
         np.testing.assert_allclose(60 * track.t, [0, 3, 6])
-    assert len(left_out(io.StringIO("22-07-2020,09:59:00\tSWITCH ON\n" + text))) == 3
+    assert len(left_out(io.StringIO(text + "22-07-2020,10:59:00\tSWITCH OFF\n"))) == 3
     axy = "TagID;Date;Time;X;Y;Z;location-lat;location-lon\nA;13/06/2021;10:00:00;0.1;0.2;0.9;60;5"
     assert read(axy).lonlat.tolist() == [[5, 60]]
 
@@ -279,7 +279,7 @@ UNREAD = {
     "Argos DIAG": b" Prog 01\n\n 12345 Date : 27.02.18 11:42:48  LC : B  IQ : 00\n   Lat1 : 42.4S",
     "Argos DS": b"01234 123456  9 31 K 2 2018-02-27 11:42:48  42.400  295.000  0.000 401677430\n",
     "NMEA": b"$GPGGA,123519,4807.038,N,01131.000,E,1,08,0.9,545.4,M,46.9,M,,*47\n",
-    "KML": portal(**{"doc.kml": '<?xml version="1.0"?>\n<kml></kml>'}),
+    "KML file holds no points": portal(**{"doc.kml": '<?xml version="1.0"?>\n<kml></kml>'}),
     "shapefile": portal(**{"a.shp": b"\0\0\x27\x0a", "a.dbf": b"\3"}),
     "GeoPackage": b"SQLite format 3\0",
     "one point for each fix": json.dumps(

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import shapely
 
 
 def table(header, *rows, separator=","):
@@ -57,6 +58,37 @@ def test_hemisphere_columns(read):
     assert track.lonlat.tolist() == [[72.5, -7.25]]
 
 
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("lat,lat_dir,lon,lon_dir", "7.255,S,0.5,W"),
+        ("lat,a,lon,b,NS", "7.255,South,0.5,West,9"),
+        ("lat,N/S,lon,E/W", "0715.300,S,00030.000,W"),
+        ("lat_deg,lat_min,lon_deg,lon_min", "-7,15.3,-0.0,30"),
+        ("lat_deg,lat_min,lat_sec,NS,lon_deg,lon_min,lon_sec,EW", "7,15,18,S,0,30,0,W"),
+        ("lat,lat_min,lon,lon_min", "-7.255,-8,-0.5,-1"),
+        ("geometry,n", "POINT Z (-0.5 -7.255 10),1"),
+        ("where,n", "SRID=4326;POINT(-0.5 -7.255),1"),
+        ("geometry,n", "c(-0.5, -7.255),1"),
+        ("geometry,n", "-0.5|-7.255,1"),
+        ("geom,n", f"{shapely.to_wkb(shapely.Point(-0.5, -7.255), hex=True)},1"),
+    ],
+)
+def test_one_place_in_many_layouts(read, header, row):
+    np.testing.assert_allclose(read(table(header, row)).lonlat, [[-0.5, -7.255]])
+
+
+def test_points_on_a_map_need_their_system(read):
+    text = table("geometry", "POINT (500000 0)")
+    with pytest.raises(ValueError, match="crs="):
+        read(text)
+    by_role = read(text.replace("geometry", "g"), crs=32602, columns={"geometry": 2})
+    for track in (by_role, read(text, crs=32602), read(text.replace("POINT", "SRID=32602;POINT"))):
+        np.testing.assert_allclose(track.lonlat, [[-171, 0]], atol=1e-9)
+    with pytest.raises(ValueError, match="one point for each fix"):
+        read(table("geometry", '"LINESTRING (0 0, 1 1)"'))
+
+
 def test_a_track_may_really_cross_zero_zero(read):
     assert len(read(table("lon,lat", "-0.1,-0.1", "0,0", "0.1,0.1"))) == 3
 
@@ -64,8 +96,6 @@ def test_a_track_may_really_cross_zero_zero(read):
 def test_what_a_header_says_is_honoured_or_refused(read):
     rows = "2024-03-13 22:00,3,60,300\n2024-03-13 23:00,3.1,60,300\n"
     assert read("time,Longitude (W),Latitude (S),n\n" + rows).lonlat[0].tolist() == [-3, -60]
-    with pytest.raises(ValueError, match="is in cm"):
-        read("time,lon,lat,Accuracy (cm)\n" + rows)
     with pytest.raises(ValueError, match="no stated unit"):
         read("t,x,y,n\n" + rows)
 

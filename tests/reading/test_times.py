@@ -54,6 +54,22 @@ def test_one_moment_in_many_spellings(cell):
         {"Date": "2021-06-13", "Time": pd.Timedelta(hours=18)},
         {"Date": "2021-06-14", "Time": "03:00", "UTC Date": "2021-06-13", "UTC Time": "18:00"},
         {"Year": 2021, "Month": 6, "Day": 13, "Hour": 18, "Minute": 0},
+        {"yr": 21, "month": "June", "day": 13, "time": "18:00"},
+        {"Year": 21, "Day": 164, "Hour": 18, "Minutes": 0, "Fix_time": 1},
+        {"year": 2021, "yday": 164.75},
+        {"Year": 2021, "Month": 6, "Day": "2021-06-13", "Time": "18:00"},
+        {"Date (yy/mm/dd)": "21/06/13", "Time": "18:00"},
+        {"DateTime": "2021-06-13 20:00", "DateTime_UTC": "2021-06-13 18:00"},
+        {"Time (AKDT)": "2021-06-13 10:00"},
+        {"time_gmt+5:30": "2021-06-13 23:30"},
+        {"Time [Europe/Oslo]": "2021-06-13 20:00"},
+        {"time": "2021-06-13 20:00 CEST"},
+        {"time": "2021-06-13 19:00 BST"},
+        {"time": "2021-06-13 20:00", "tz": "Europe/Oslo"},
+        {"time": "2021-06-13 19:30", "utc_offset": "+0130"},
+        {"time": "2021-06-13 20:00", "utc_offset": 7200},
+        {"time_utc": "2021-06-13 18:00", "utc_offset": 2},
+        {"time": "2021-06-13 18:00", "local_time": "20:00", "utc_offset": 2},
     ],
 )
 def test_a_moment_in_several_columns(columns):
@@ -97,8 +113,8 @@ def test_a_clock_change():
     ("cells", "named", "cure"),
     [
         (["01/02/2021 10:00"], "dayfirst", {"dayfirst": True}),
-        (["21-06-13 10:00", "21-06-14 10:00"], "year first", {"time_format": "%y-%m-%d %H:%M"}),
-        (["2021-06-13 10:00 CEST"], "timezone=", {"timezone": "Europe/Oslo"}),
+        (["21-06-13 10:00", "21-09-14 10:00"], "year first", {"time_format": "%y-%m-%d %H:%M"}),
+        (["2021-06-13 10:00 FKST"], "timezone=", {"timezone": "-03:00"}),
         ({"local time": ["2021-06-13 10:00"]}, "timezone=", {"timezone": "+02:00"}),
         (["2021-06-13 10:00+02:00", "2021-06-14"], "timezone=", {"timezone": "Europe/Oslo"}),
         (["2021 day 164"], "time_format", {"time_format": "%Y day %j"}),
@@ -146,11 +162,49 @@ def test_a_time_of_day_in_parts(read, header, day):
 
 
 def test_zones_in_headers_are_not_ignored(read):
-    with pytest.raises(ValueError, match="timezone="):
-        read("Time (AKDT),lon,lat\n2024-03-13 22:00,5,60\n2024-03-13 23:00,5.1,60\n")
+    assert read("Time zone: UTC+2\ntime,lon,lat\n2021-06-13 20:00,5,60\n").times[0] == MOMENT
     text = (
         "Date,Time,UTC Time,lon,lat\n2024-03-13,15:00,23:00,5,60\n2024-03-13,17:00,01:00,5.1,60\n"
     )
     with pytest.raises(ValueError, match="different zones"):
         read(text)
     assert read(text, columns={"clock": "Time"}, timezone="-08:00").t.tolist() == [0, 2]
+
+
+@pytest.mark.parametrize("pattern", ["%d/%m/%Y", "%m/%d/%Y", "%y/%m/%d", "%d/%m/%y", "%m/%d/%y"])
+def test_fixes_that_run_past_midnight_settle_the_order(pattern):
+    moments = pd.date_range("2011-07-05 18:00", periods=30, freq="2h", tz="UTC")
+    assert times(list(moments.strftime(f"{pattern} %H:%M"))) == list(moments)
+
+
+def test_a_day_of_fixes_in_each_month_settles_nothing():
+    with pytest.raises(ValueError, match="dayfirst"):
+        times([f"01/0{month}/2021 {hour}:00" for month in (2, 3, 4) for hour in (6, 12, 18)])
+
+
+def test_seconds_come_only_from_a_clock_that_agrees():
+    minutes = ["2021-06-13 18:00", "2021-06-13 18:01"]
+    later = [MOMENT + pd.Timedelta(seconds=seconds) for seconds in (12, 107)]
+    assert times({"datetime": minutes, "time": ["18:00:12", "18:01:47"]}) == later
+    assert times({"datetime": minutes, "second": [12, 47]}) == later
+    assert times({"datetime": minutes, "time": ["03:20:12", "04:01:47"]})[0] == MOMENT
+
+
+def test_an_offset_may_change_between_rows():
+    cells = {"time": ["2021-10-31 02:30"] * 2, "UTC offset": [2, 1]}
+    assert times(cells) == list(pd.date_range("2021-10-31 00:30", periods=2, freq="h", tz="UTC"))
+
+
+WEEKS = pd.Timedelta(weeks=1024)
+
+
+def test_a_rollover_is_mended_only_on_evidence_or_request():
+    early = MOMENT - WEEKS
+    assert times([early]) == times([early], rollover=False) == [early]
+    assert times([early], rollover=True) == times([early, MOMENT], rollover=True)[:1] == [MOMENT]
+    assert times([early, MOMENT], rollover=False) == [early, MOMENT]
+    # Two animals, tagged 19.6 years apart; and a clock that was reset to 1 January 2000.
+    two = pd.DataFrame({"ring": ["a", "b"], "time": [early, MOMENT], "lon": 5, "lat": 60})
+    assert mc.read_tracks(two)["a"].times[0] == early
+    reset = pd.Timestamp("2000-01-01", tz="UTC")
+    assert times([reset, reset + WEEKS])[0] == reset
