@@ -8,11 +8,10 @@ of z on x with the offset ``log(tau)``.
 
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .._support.common import Array, Indices, point, positive, runs
 from ..core.forces import Force, Surface
@@ -56,10 +55,20 @@ def cross_cells(paths: Paths, cell: float, *, corner: ArrayLike = (0, 0)) -> pd.
     tables = []
     for k, trip, cells, times in _each_trip(paths, cell, corner):
         x, y = (corner + cell * (cells + 0.5)).T
-        place = {"path": k, "trip": trip, "column": cells[:, 0], "row": cells[:, 1], "x": x, "y": y}
-        censored = np.isin(np.arange(len(cells)), [0, len(cells) - 1])
-        time = {"t": times[:-1], "residence": np.diff(times), "censored": censored}
-        tables.append(pd.DataFrame(place | time))
+        censored = np.zeros(len(cells), dtype=bool)
+        censored[[0, -1]] = True
+        stays = {
+            "path": k,
+            "trip": trip,
+            "column": cells[:, 0],
+            "row": cells[:, 1],
+            "x": x,
+            "y": y,
+            "t": times[:-1],
+            "residence": np.diff(times),
+            "censored": censored,
+        }
+        tables.append(pd.DataFrame(stays))
     return pd.concat(tables, ignore_index=True)
 
 
@@ -109,20 +118,32 @@ def fit_ctds(
     >>> mc.fit_ctds(paths, cell=1).index.tolist()
     ['intercept', 'persistence']
     """
-    for label, terms, kind in ("motility", motility, Surface), ("direction", direction, Force):
-        if not isinstance(terms, Sequence) or not all(isinstance(term, kind) for term in terms):
-            raise ValueError(f"{label} must be a list of {kind.__name__} objects.")
-        if len({term.name for term in terms}) < len(terms):
-            raise ValueError(f"Two terms under {label} share a name. Give one another.")
-        if any(term.n_basis or term.prior_sd for term in terms):
-            raise ValueError(
-                "fit_ctds() fits constant coefficients with no prior: omit n_basis and prior_sd."
-            )
-    grid = _check_grid(paths, cell, corner)
+    _check_terms("motility", motility, Surface)
+    _check_terms("direction", direction, Force)
+    cell, corner = _check_grid(paths, cell, corner)
     if paths.track is not None:
         for term in (*motility, *direction):
             term.check_map(paths.track)
-    return pool(partial(_fit_path, *grid, motility, direction, persistence), paths, level=level)
+    fit_path = partial(
+        _fit_path,
+        cell=cell,
+        corner=corner,
+        motility=motility,
+        direction=direction,
+        persistence=persistence,
+    )
+    return pool(fit_path, paths, level=level)
+
+
+def _check_terms(label: str, terms: Sequence[Force], kind: type) -> None:
+    if not isinstance(terms, Sequence) or not all(isinstance(term, kind) for term in terms):
+        raise ValueError(f"{label} must be a list of {kind.__name__} objects.")
+    if len({term.name for term in terms}) < len(terms):
+        raise ValueError(f"Two terms under {label} share a name. Give one another.")
+    if any(term.n_basis or term.prior_sd for term in terms):
+        raise ValueError(
+            "fit_ctds() fits constant coefficients with no prior: omit n_basis and prior_sd."
+        )
 
 
 def _check_grid(paths: Paths, cell: float, corner: ArrayLike) -> tuple[float, Array]:
@@ -141,7 +162,8 @@ def _each_trip(
         for rows in runs(paths.trip):
             if rows.stop - rows.start < 2:
                 raise ValueError("Each trip needs at least two times. Check the trip numbers.")
-            yield k, paths.trip[rows.start], *_stays(paths.t[rows], (xy[rows] - corner) / cell)
+            cells, times = _stays(paths.t[rows], (xy[rows] - corner) / cell)
+            yield k, paths.trip[rows.start], cells, times
 
 
 def _stays(t: Array, position: Array) -> tuple[Indices, Array]:
@@ -154,51 +176,85 @@ def _stays(t: Array, position: Array) -> tuple[Indices, Array]:
             f"A path crosses {jumps.sum():,.0f} lines, and the limit is {MAX_CROSSINGS:,}. "
             "Use a larger cell (it is in km)."
         )
-    times, moves = [t[:1]], [np.floor(position[:1])]
-    for axis, (u, counts) in enumerate(zip(position.T, jumps.T.astype(int), strict=True)):
-        j = np.repeat(np.arange(len(counts)), counts)
-        rank = np.arange(len(j)) - np.repeat(np.cumsum(counts) - counts, counts)
-        rising = u[j + 1] > u[j]
-        line = np.floor(u[j]) + np.where(rising, rank + 1, -rank)
-        along = (line - u[j]) / (u[j + 1] - u[j])
-        times.append(np.where(along < 1, t[j] + along * (t[j + 1] - t[j]), t[j + 1]))
+    times = [t[:1]]
+    moves = [np.floor(position[:1])]  # the first cell, to which the moves are added
+    for axis in range(2):
+        crossed_at, rising = _crossings(t, position[:, axis], jumps[:, axis].astype(int))
+        times.append(crossed_at)
         moves.append(np.outer(np.where(rising, 1, -1), np.eye(2)[axis]))
     order = np.argsort(np.concatenate(times), kind="stable")
-    entry, cells = np.concatenate(times)[order], np.vstack(moves)[order].cumsum(axis=0)
+    entry = np.concatenate(times)[order]
+    cells = np.vstack(moves)[order].cumsum(axis=0).astype(np.int64)
+
     lasting = np.diff(entry, append=t[-1]) > 0
-    entry, cells = entry[lasting], cells[lasting].astype(np.int64)
-    moved = np.r_[True, np.diff(cells, axis=0).any(axis=1)]
+    entry, cells = entry[lasting], cells[lasting]
+    moved = np.r_[True, np.diff(cells, axis=0).any(axis=1)]  # not just a touch of a line
     entry, cells = entry[moved], cells[moved]
-    corners = 1 + np.flatnonzero(np.diff(cells, axis=0).all(axis=1))
-    beside = np.column_stack([cells[corners, 0], cells[corners - 1, 1]])
-    entry = np.insert(entry, corners, entry[corners])
-    return np.insert(cells, corners, beside, axis=0), np.r_[entry, t[-1]]
+
+    # A move through a corner gets a stay of no length in the cell to the east or west.
+    diagonal = 1 + np.flatnonzero(np.diff(cells, axis=0).all(axis=1))
+    beside = np.column_stack([cells[diagonal, 0], cells[diagonal - 1, 1]])
+    entry = np.insert(entry, diagonal, entry[diagonal])
+    cells = np.insert(cells, diagonal, beside, axis=0)
+    return cells, np.r_[entry, t[-1]]
+
+
+def _crossings(t: Array, u: Array, counts: Indices) -> tuple[Array, NDArray[np.bool_]]:
+    """Return when a coordinate crosses each whole number, and whether it is then rising.
+
+    `counts` is the number of crossings on each segment.
+    """
+    j = np.repeat(np.arange(len(counts)), counts)  # the segment of each crossing
+    on_earlier_segments = np.cumsum(counts) - counts
+    rank = np.arange(len(j)) - on_earlier_segments[j]
+    rising = u[j + 1] > u[j]
+    line = np.floor(u[j]) + np.where(rising, rank + 1, -rank)
+    along = (line - u[j]) / (u[j + 1] - u[j])
+    times = t[j] + along * (t[j + 1] - t[j])
+    return np.where(along < 1, times, t[j + 1]), rising
 
 
 def _fit_path(
+    path: Paths,
+    *,
     cell: float,
     corner: Array,
     motility: Sequence[Surface],
     direction: Sequence[Force],
     persistence: bool,
-    path: Paths,
-) -> Any:
-    from statsmodels.genmod.families import Poisson
-    from statsmodels.genmod.generalized_linear_model import GLM
-
-    trips = [(cells, np.diff(times)) for *_, cells, times in _each_trip(path, cell, corner)]
-    centers = corner + cell * (np.vstack([cells for cells, _ in trips]) + 0.5)
-    residence = np.concatenate([hours for _, hours in trips])
-    # A trip's last stay ends in no move, so the next trip's first also follows none.
-    move = np.vstack([np.diff(cells, axis=0, append=cells[-1:]) for cells, _ in trips])
+) -> tuple[pd.Series, Array]:
+    """Fit one path. The regression has four rows for each stay, one for each neighbour."""
+    visited, hours, moves = [], [], []
+    for _, _, cells, times in _each_trip(path, cell, corner):
+        visited.append(cells)
+        hours.append(np.diff(times))
+        # A trip's last stay ends in no move, so the next trip's first also follows none.
+        moves.append(np.diff(cells, axis=0, append=cells[-1:]))
+    centers = corner + cell * (np.vstack(visited) + 0.5)
+    move = np.vstack(moves)
     went = (move @ DIRECTIONS.T == 1).ravel()
 
     columns = {"intercept": np.ones(len(went))}
-    columns |= {f"motility_{s.name}": s.at(centers).repeat(4) for s in motility}
-    columns |= {f"direction_{f.name}": -f.gradient(centers) @ DIRECTIONS.T for f in direction}
+    for surface in motility:
+        columns[f"motility_{surface.name}"] = surface.at(centers).repeat(4)
+    for force in direction:
+        downhill = -force.gradient(centers)
+        columns[f"direction_{force.name}"] = (downhill @ DIRECTIONS.T).ravel()
     if persistence:
-        columns["persistence"] = np.roll(move, 1, axis=0) @ DIRECTIONS.T
-    names, design = list(columns), np.column_stack([c.ravel() for c in columns.values()])
+        move_before = np.roll(move, 1, axis=0)
+        columns["persistence"] = (move_before @ DIRECTIONS.T).ravel()
+    return _poisson_regression(went, columns, np.concatenate(hours))
+
+
+def _poisson_regression(
+    went: NDArray[np.bool_], columns: dict[str, Array], residence: Array
+) -> tuple[pd.Series, Array]:
+    """Return the coefficients and their variances."""
+    from statsmodels.genmod.families import Poisson
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    names = list(columns)
+    design = np.column_stack(list(columns.values()))
     if went.sum() <= len(names):
         raise ValueError(
             f"A path makes {went.sum()} move(s) between cells, too few for {len(names)} "
@@ -211,12 +267,16 @@ def _fit_path(
             f"The covariates {names} cannot be told apart in the cells visited: one is constant, "
             "or a combination of the others. Leave it out."
         )
-    start = np.log(went.sum() / 4 / residence.sum()) * np.eye(len(names))[0]
+    mean_rate = went.sum() / 4 / residence.sum()
+    start = np.zeros(len(names))
+    start[0] = np.log(mean_rate)
     exposure = residence.clip(ROUNDING * residence.mean()).repeat(4)  # a corner takes no time
     model = GLM(went.astype(float), design, Poisson(), offset=np.log(exposure), hasconst=True)
     fit = model.fit(start, tol=1e-6)
+
+    log_rate = design @ fit.params
     log_rate_variance = np.einsum("ij,jk,ik->i", design, fit.normalized_cov_params, design)
-    spread = max(np.ptp(design @ fit.params), log_rate_variance.max() ** 0.5)
+    spread = max(np.ptp(log_rate), np.sqrt(log_rate_variance.max()))
     if not fit.converged or spread > MAX_LOG_RATE_SPREAD:
         raise ValueError(
             "A coefficient runs off to infinity, as when every move is downhill. Use a smaller "

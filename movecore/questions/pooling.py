@@ -6,14 +6,24 @@ and the interval is Student's t with ``(K - 1) / fmi**2`` degrees of freedom.
 """
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
 from .._support.common import Array, check_level, finite_array
+from .._support.spreadsheet import Table
 from ..core.paths import Paths
+
+
+class PathEstimate(NamedTuple):
+    """What the analysis of one path found."""
+
+    names: list[Any]
+    estimate: Array
+    variance: Array
+    df: float
 
 
 def pool(function: Callable[[Paths], Any], paths: Paths, *, level: float = 0.95) -> pd.DataFrame:
@@ -55,29 +65,45 @@ def pool(function: Callable[[Paths], Any], paths: Paths, *, level: float = 0.95)
     n_paths = len(paths)
     if n_paths == 1 and paths.random:
         raise ValueError("One imputed path cannot show how much paths differ. Draw at least two.")
+    results = _on_each_path(function, paths)
+    estimates = np.array([result.estimate for result in results])
+    estimate = estimates.mean(axis=0)
+    within = np.mean([result.variance for result in results], axis=0)
+    shifted = estimates - estimates[0]  # so that equal estimates give exactly zero
+    between = shifted.var(axis=0, ddof=1 if n_paths > 1 else 0)
+    added = (1 + 1 / n_paths) * between
+    total = within + added
+    se = np.sqrt(total)
+    fmi = np.divide(added, total, out=np.zeros_like(se), where=se > 0)
+    df = _degrees_of_freedom(fmi, n_paths, min(result.df for result in results))
+    reach = se * stdtrit(df, (1 + level) / 2)
+    columns = {
+        "estimate": estimate,
+        "se": se,
+        "lower": estimate - reach,
+        "upper": estimate + reach,
+        "df": df,
+        "fmi": fmi,
+        "within": within,
+        "between": between,
+    }
+    return Table(columns, index=results[0].names)
+
+
+def _on_each_path(function: Callable[[Paths], Any], paths: Paths) -> list[PathEstimate]:
     results = []
-    for k in range(n_paths):
+    for k in range(len(paths)):
         try:
             results.append(_unpack(function(paths[k])))
         except Exception as error:
             error.add_note(f"This happened on paths[{k}].")
             raise
-        if results[k][0] != results[0][0]:
+        if results[k].names != results[0].names:
             raise ValueError(
-                f"Path {k} gives the quantities {results[k][0]}, but path 0 gives {results[0][0]}. "
-                "Return the same ones, in the same order, for every path."
+                f"Path {k} gives the quantities {results[k].names}, but path 0 gives "
+                f"{results[0].names}. Return the same ones, in the same order, for every path."
             )
-    names, estimates, variances, complete_df = zip(*results, strict=True)
-    estimate, within = np.mean(estimates, axis=0), np.mean(variances, axis=0)
-    # Shifted, so that equal estimates give exactly zero.
-    between = np.var(np.subtract(estimates, estimates[0]), axis=0, ddof=min(n_paths - 1, 1))
-    added = (1 + 1 / n_paths) * between
-    se = np.sqrt(within + added)
-    fmi = np.divide(added, within + added, out=np.zeros_like(se), where=se > 0)
-    df = _degrees_of_freedom(fmi, n_paths, min(complete_df))
-    reach = se * stdtrit(df, (1 + level) / 2)
-    table = {"estimate": estimate, "se": se, "lower": estimate - reach, "upper": estimate + reach}
-    return pd.DataFrame(table | dict(df=df, fmi=fmi, within=within, between=between), names[0])
+    return results
 
 
 def _degrees_of_freedom(fmi: Array, n_paths: int, complete: float) -> Array:
@@ -90,8 +116,8 @@ def _degrees_of_freedom(fmi: Array, n_paths: int, complete: float) -> Array:
         return 1 / inverse
 
 
-def _unpack(result: Any) -> tuple[list[Any], Array, Array, float]:
-    """Return names, estimates, variances and the degrees of freedom of one path's analysis."""
+def _unpack(result: Any) -> PathEstimate:
+    """Read a statsmodels result or a pair, in any of the forms that `pool` allows."""
     df = np.inf
     if hasattr(result, "params") and hasattr(result, "cov_params"):
         if getattr(result, "use_t", False):
@@ -102,14 +128,19 @@ def _unpack(result: Any) -> tuple[list[Any], Array, Array, float]:
             "The function must return a fitted statsmodels result or (estimate, variance), not "
             f"a {type(result).__name__}. If the path settles the quantity, return (value, 0)."
         )
-    estimate, variance = (pd.Series(v) if isinstance(v, Mapping) else v for v in result)
+    estimate, variance = result
+    if isinstance(estimate, Mapping):
+        estimate = pd.Series(estimate)
+    if isinstance(variance, Mapping):
+        variance = pd.Series(variance)
     if isinstance(variance, pd.DataFrame):
         variance = pd.Series(np.diag(variance), variance.index)
     names = list(estimate.index) if isinstance(estimate, pd.Series) else None
     if names and isinstance(variance, pd.Series) and list(variance.index) != names:
         variance = variance.reindex(names)
     estimate = np.atleast_1d(finite_array("The estimate", estimate))
-    variance, n = finite_array("The variance", variance), len(estimate)
+    variance = finite_array("The variance", variance)
+    n = len(estimate)
     if estimate.ndim != 1 or variance.shape not in ((), (n,), (n, n)):
         raise ValueError(
             f"The estimate has shape {estimate.shape} and the variance {variance.shape}. Return a "
@@ -118,4 +149,4 @@ def _unpack(result: Any) -> tuple[list[Any], Array, Array, float]:
     variance = np.diag(variance) if variance.ndim == 2 else np.broadcast_to(variance, n)
     if np.any(variance < 0):
         raise ValueError("A variance is negative. Return the estimate first, then its variance.")
-    return names or list(range(n)), estimate, variance, float(df)
+    return PathEstimate(names or list(range(n)), estimate, variance, float(df))
