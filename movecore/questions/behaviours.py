@@ -446,6 +446,11 @@ class Behaviours(Displayed):
                 f"Bouts of {' and '.join(brief)} last under {BRIEF_BOUT} steps, so many steps mix "
                 "behaviours, and the time budget is biased."
             )
+        if "search" in self.names and self._model.shape[self.names.index("search")] < 1:
+            cautions.append(
+                "The speed in search has a larger sd than mean, so that state holds very slow "
+                "steps that turn, as well as quick ones."
+            )
         steps = [animal.steps for animal in self._animals.values()]
         in_gaps = sum(own.hours @ own.in_long_gap for own in steps)
         share = in_gaps / sum(own.hours.sum() for own in steps)

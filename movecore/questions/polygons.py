@@ -10,6 +10,7 @@ from .._support.common import Array
 from .._support.projection import Projection
 from ..land.shoreline import Box, degrees_around, land_in_km
 
+SEGMENTS_AT_ONCE = 100_000
 LONGEST_EDGE = 270  # degrees of longitude, beyond which an edge goes the short way instead
 
 
@@ -77,19 +78,23 @@ def fraction_inside(area: Any, xy: Array) -> Array:
     """Return how much of each segment of (K, m, 2) paths lies in `area`, as (K, m - 1)."""
     fraction = np.zeros((len(xy), xy.shape[1] - 1))
     # One box around a segment of all the paths settles most of them at once.
-    low, high = xy.min(axis=0) - 1e-9, xy.max(axis=0) + 1e-9
+    low, high = xy.min(axis=0) - 1e-6, xy.max(axis=0) + 1e-6
     boxes = shapely.box(*np.minimum(low[:-1], low[1:]).T, *np.maximum(high[:-1], high[1:]).T)
     shapely.prepare(area)
     within = shapely.contains(area, boxes)
     fraction[:, within] = 1
-    for j in np.flatnonzero(shapely.intersects(area, boxes) & ~within):
-        near = shapely.intersection(area, boxes[j].buffer(1e-6, join_style="mitre"))
-        shapely.prepare(near)
-        segments = shapely.linestrings(xy[:, j : j + 2])
+    unsettled = np.flatnonzero(shapely.intersects(area, boxes) & ~within)
+    if not len(unsettled):
+        return fraction
+    border = area.boundary
+    shapely.prepare(border)
+    for j in np.array_split(unsettled, -(-len(xy) * len(unsettled) // SEGMENTS_AT_ONCE)):
+        fraction[:, j] = shapely.intersects_xy(area, xy[:, j, 0], xy[:, j, 1])
+        segments = shapely.linestrings(np.stack([xy[:, j], xy[:, j + 1]], axis=2))
         length = shapely.length(segments)
-        fraction[:, j] = shapely.intersects_xy(near, *xy[:, j].T)
-        shore = shapely.multilinestrings(shapely.get_rings(shapely.get_parts(near)))
-        crossing = shapely.intersects(shore, segments) & (length > 0)
-        inside = shapely.length(shapely.intersection(segments[crossing], near))
-        fraction[crossing, j] = inside / length[crossing]
+        crossing = shapely.intersects(border, segments) & (length > 0)
+        path, place = np.nonzero(crossing)
+        near = shapely.intersection(area, boxes[j])  # a whole coast would be slow to cut against
+        inside = shapely.intersection(segments[crossing], near[place])
+        fraction[path, j[place]] = shapely.length(inside) / length[crossing]
     return fraction

@@ -76,7 +76,9 @@ def estimate_and_interval(
     The mean of something that a few draws in a hundred show lies outside that interval.
     """
     check_level(level)
-    lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    tails = (1 - level) / 2, (1 + level) / 2
+    # With few draws, only this method gives a further draw its stated chance to fall inside.
+    lower, upper = np.quantile(draws, tails, axis=0, method="weibull")
     return estimate, np.minimum(lower, estimate), np.maximum(upper, estimate)
 
 
