@@ -19,7 +19,8 @@ def describe_draws(draws: Array, level: float) -> pd.DataFrame:
     check_level(level)
     ordered = np.sort(draws, axis=1)  # much quicker than np.quantile's repeated selection
     place = np.array([0.5, (1 - level) / 2, (1 + level) / 2]) * (draws.shape[1] - 1)
-    below, above = (ordered[:, rounded(place).astype(int)] for rounded in (np.floor, np.ceil))
+    below = ordered[:, np.floor(place).astype(int)]
+    above = ordered[:, np.ceil(place).astype(int)]
     median, lower, upper = (below + place % 1 * (above - below)).T
     moments = {"mean": ordered.mean(axis=1), "sd": ordered.std(axis=1, ddof=1)}
     return pd.DataFrame(moments | {"median": median, "lower": lower, "upper": upper})

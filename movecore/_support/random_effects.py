@@ -23,12 +23,17 @@ def random_effects(values: Array, se: Array, scale: float, level: float) -> dict
     mass /= mass.sum(axis=1, keepdims=True)
     table = {}
     for suffix, p in {"": 0.5, "_lower": (1 - level) / 2, "_upper": (1 + level) / 2}.items():
-        each = center + ndtri(p) / np.sqrt(precision)  # the mixture's quantile lies among these
-        low, high = each.min(axis=1), each.max(axis=1)
-        for _ in range(40):
-            middle = (low + high) / 2
-            below = (mass * ndtr((middle[:, None] - center) * np.sqrt(precision))).sum(axis=1) < p
-            low, high = np.where(below, middle, low), np.where(below, high, middle)
-        table["mean" + suffix] = middle
+        table["mean" + suffix] = _mixture_quantile(p, mass, center, precision)
         table["sd" + suffix] = np.array([np.interp(p, m.cumsum() - m / 2, sd) for m in mass])
     return dict(sorted(table.items()))
+
+
+def _mixture_quantile(p: float, mass: Array, center: Array, precision: Array) -> Array:
+    """Return a quantile of each row's mixture of normals, by bisection."""
+    each = center + ndtri(p) / np.sqrt(precision)  # the mixture's quantile lies among these
+    low, high = each.min(axis=1), each.max(axis=1)
+    for _ in range(40):
+        middle = (low + high) / 2
+        below = (mass * ndtr((middle[:, None] - center) * np.sqrt(precision))).sum(axis=1) < p
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    return middle

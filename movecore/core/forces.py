@@ -12,15 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import RegularGridInterpolator
 
-from .._support.common import Array, count, finite_array, point, positive
+from .._support.common import Array, count, point, positive
 from .track import Track, looks_like_degrees
 
 if TYPE_CHECKING:
-    import pyproj
     import xarray as xr
-
-MAX_CELLS = 25_000_000
-DEGREES = "EPSG:4326"
 
 
 class Force:
@@ -130,10 +126,10 @@ class Point(Force):
         return self.center, 0.0, np.zeros((0, 0, 2))
 
     def _away(self, xy: Array) -> Array:
-        # As complex numbers, x and y need no slow pass along an axis of length 2.
+        # Each (x, y) is read as x + iy, because NumPy is slow along an axis of length 2.
         offset = np.ascontiguousarray(xy).view(complex) - complex(*self.center)
-        offset *= 1 / np.maximum(np.abs(offset), 1e-150)  # which leaves 0 at the centre itself
-        return offset.view(float)
+        distance = np.maximum(np.abs(offset), 1e-150)  # which leaves 0 at the centre itself
+        return (offset * (1 / distance)).view(float)
 
 
 class Surface(Force):
@@ -187,8 +183,10 @@ class Surface(Force):
         n_basis: int | None = None,
         prior_sd: float | None = None,
     ) -> None:
-        self.values = _on_square_cells(values, track, cell)
+        from .._support.rasters import on_square_cells
+
         self._projection = None if track is None else track.projection
+        self.values = on_square_cells(values, self._projection, cell)
         x, y = self.values["x"].to_numpy(), self.values["y"].to_numpy()
         self._corner, self._cell = np.array([x[0], y[0]]), float(x[1] - x[0])
         field = self.values.to_numpy().T
@@ -222,96 +220,3 @@ def _positions(xy: ArrayLike) -> Array:
     if xy.shape[-1:] != (2,):
         raise ValueError(f"Positions must have shape (..., 2), with x and y last, not {xy.shape}.")
     return xy
-
-
-def _read_field(values: "xr.DataArray") -> tuple[Array, Array, Array, "pyproj.CRS | None"]:
-    """Return the two axes, the (east, north) field and its coordinate system, if it has one."""
-    import pyproj
-    import xarray as xr
-
-    if not isinstance(values, xr.DataArray):
-        raise ValueError(
-            f"A surface must be an xarray DataArray, not a {type(values).__name__}. "
-            "From a Dataset, pick one variable."
-        )
-    stated = [c.attrs["crs_wkt"] for c in values.coords.values() if "crs_wkt" in c.attrs]
-    values = values.squeeze(drop=True)
-    found = {str(dim).lower(): dim for dim in values.dims if dim in values.coords}
-    pairs = [("x", "y"), ("lon", "lat"), ("longitude", "latitude")]
-    names = next((pair for pair in pairs if set(pair) == set(found) and values.ndim == 2), None)
-    if names is None:
-        raise ValueError(
-            f"A surface needs two dimensions with coordinates, lon and lat or x and y, but this "
-            f"has {values.dims}. Select one time or layer with .sel(), or use .rename()."
-        )
-    values = values.transpose(*(found[name] for name in names))
-    east, north = (finite_array(f"The coordinate {dim}", values[dim]) for dim in values.dims)
-    field = values.to_numpy()
-    missing = ~np.isfinite(field) | (field == values.attrs.get("_FillValue", np.nan))
-    in_degrees = names[0] != "x" or "degree" in str(values[found["x"]].attrs.get("units"))
-    crs = pyproj.CRS(stated[0]) if stated else pyproj.CRS(DEGREES) if in_degrees else None
-    return east, north, np.where(missing, np.nan, field.astype(float)), crs
-
-
-def _on_square_cells(
-    values: "xr.DataArray", track: Track | None, cell: float | None
-) -> "xr.DataArray":
-    import pyproj
-    import xarray as xr
-
-    east, north, field, crs = _read_field(values)
-    projection = None if crs is None or track is None else track.projection
-    if crs is not None and projection is None:
-        raise ValueError(
-            "A surface in degrees, or on a map of its own, needs the track's projection: pass "
-            "track=, with a track that read_track() made from longitudes and latitudes."
-        )
-    to_degrees = pyproj.Transformer.from_crs(crs, DEGREES, always_xy=True) if crs else None
-
-    def unwrapped(east: Array) -> Array:
-        """Keep longitudes within 180 degrees of the map's centre, which heals the date line."""
-        if projection is None or crs is None or not crs.is_geographic:
-            return east
-        return (east - projection.lon + 180) % 360 - 180 + projection.lon
-
-    def to_km(east: ArrayLike, north: ArrayLike) -> Array:
-        east, north = np.meshgrid(east, north)
-        if projection is None or to_degrees is None:
-            return np.stack([east, north], axis=-1)
-        lon, lat = to_degrees.transform(east, north)
-        return projection.to_xy(lon % 360, lat)
-
-    (east, columns), (north, rows) = (
-        np.unique(axis, return_index=True) for axis in (unwrapped(east), north)
-    )
-    if cell is None:
-        # One typical cell, as near as the surface comes to the middle of the map.
-        steps = np.median(np.diff(east)), np.median(np.diff(north))
-        lattice = [
-            np.linspace(v[0], v[-1] - d, 41) for v, d in zip((east, north), steps, strict=True)
-        ]
-        j, i = divmod(int(np.linalg.norm(to_km(*lattice), axis=-1).argmin()), 41)
-        box = to_km(lattice[0][i] + np.r_[0, steps[0]], lattice[1][j] + np.r_[0, steps[1]])
-        sides = np.linalg.norm([box[0, 1] - box[0, 0], box[1, 0] - box[0, 0]], axis=1)
-        cell = float(sides.min() if crs else min(steps))
-    cell = positive("cell", cell)
-    outline = to_km(*(np.linspace(v[0], v[-1], 41) for v in (east, north)))
-    low, high = outline.min(axis=(0, 1)), outline.max(axis=(0, 1))
-    shape = np.floor((high - low) / cell + 1e-6) + 1
-    if shape.prod() > MAX_CELLS or shape.min() < 3:
-        raise ValueError(
-            f"Cells of {cell:.3g} km give a surface of {shape[0]:,.0f} by {shape[1]:,.0f}. It "
-            f"needs at least 3 each way and at most {MAX_CELLS:,} in all. Crop it to the track "
-            "with .sel(), or change cell=."
-        )
-    x, y = (
-        np.minimum(a + cell * np.arange(n), b) for a, b, n in zip(low, high, shape, strict=True)
-    )
-    wanted = np.stack(np.meshgrid(x, y), axis=-1)
-    if projection is not None and to_degrees is not None:
-        lon, lat = np.moveaxis(projection.to_lonlat(wanted), -1, 0)
-        own_east, own_north = to_degrees.transform(lon, lat, direction="INVERSE")
-        wanted = np.stack([unwrapped(own_east), own_north], axis=-1)
-    field = field[np.ix_(columns, rows)]
-    resampled = RegularGridInterpolator((east, north), field, bounds_error=False)(wanted)
-    return xr.DataArray(resampled, coords={"y": y, "x": x}, dims=("y", "x"), name=values.name)

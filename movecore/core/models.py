@@ -22,7 +22,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.common import Array, Seed, choice, count, finite_array, point, positive
+from .._support.common import Array, Seed, choice, count, finite_array, generator, point, positive
 from .._support.compile import kernel
 from .._support.grid import round_step
 from .._support.memory import check_memory
@@ -31,8 +31,8 @@ from .paths import Paths
 
 Friction = Literal["free", "tied"]
 Coefficient = ArrayLike | Callable[[Array], ArrayLike]
-RESERVED = {"beta", "alpha", "gamma", "sigma_v", "sigma_s", "sigma_alpha", "homing_speed"}
-RESERVED |= {"chain", "draw", "t", "spline"}
+RESERVED_TERM_NAMES = {"beta", "alpha", "gamma", "sigma_v", "sigma_s", "sigma_alpha"}
+RESERVED_TERM_NAMES |= {"homing_speed", "chain", "draw", "t", "spline"}
 MAX_FRICTION_PER_STEP = 0.5
 
 
@@ -189,8 +189,9 @@ class SecondOrder:
             raise ValueError('Free friction needs gamma. Give it, or use friction="tied".')
         gamma = sigma_v if gamma is None else positive("gamma", gamma)
         t, xy, v = _simulate(
-            self, t, beta, coefficients, start, n_paths, seed, sigma_v, gamma, start_velocity
-        )
+            self, t, beta, coefficients, start, n_paths, seed,
+            sigma_v=sigma_v, gamma=gamma, start_velocity=start_velocity,
+        )  # fmt: skip
         warn_if_step_is_long(gamma, np.diff(t).max())
         return Paths(t, xy, velocity=v, source="simulated")
 
@@ -283,7 +284,7 @@ def _check_shared(model: Model) -> None:
         raise ValueError("terms must be a list of Point, Surface or Force objects.")
     object.__setattr__(model, "terms", tuple(terms))
     names = [term.name for term in terms]
-    taken = [name for name in names if name in RESERVED or names.count(name) > 1]
+    taken = [name for name in names if name in RESERVED_TERM_NAMES or names.count(name) > 1]
     if taken:
         raise ValueError(f"The name {taken[0]!r} is already in use. Give that term another.")
     if not isinstance(model.priors, Priors):
@@ -308,6 +309,7 @@ def _simulate(
     start: ArrayLike | None,
     n_paths: int,
     seed: Seed,
+    *,
     sigma_v: float = 1.0,
     gamma: float = 0.0,
     start_velocity: ArrayLike = (0, 0),
@@ -330,7 +332,7 @@ def _simulate(
     xy[:, 0] = _per_path("start", model.center if start is None else start, n_paths)
     v[:, 0] = _per_path("start_velocity", start_velocity, n_paths)
     dt, center = np.diff(t), np.asarray(model.center)
-    kicks = np.random.default_rng(seed).standard_normal((n_paths, len(dt), 2))
+    kicks = generator(seed).standard_normal((n_paths, len(dt), 2))
     kicks *= sigma_v * np.sqrt(dt)[:, None]
     stride = 1 if model.terms else len(dt)  # further terms are Python, and join the next kick
     for j in range(0, len(dt), stride):

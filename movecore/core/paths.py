@@ -9,7 +9,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._support.common import Array, Indices, Seed, finite_array, non_negative, point, runs
+from .._support.common import (
+    Array,
+    Indices,
+    Seed,
+    finite_array,
+    generator,
+    non_negative,
+    point,
+    runs,
+)
 from .._support.display import Displayed
 from .._support.files import write_text
 from .._support.geojson import cut_at_date_line
@@ -102,7 +111,8 @@ class Paths(Displayed):
             )
         if len(t) < 2 or np.any(np.diff(t) <= 0):
             raise ValueError("A path needs at least two times, each later than the one before.")
-        velocity = velocity if velocity is None or np.ndim(velocity) != 2 else np.array([velocity])
+        if velocity is not None and np.ndim(velocity) == 2:
+            velocity = np.array([velocity])
         if velocity is not None and np.shape(velocity) != xy.shape:
             raise ValueError(f"velocity must have shape {xy.shape}, not {np.shape(velocity)}.")
         if at_fixes is not None and (
@@ -181,7 +191,7 @@ class Paths(Displayed):
         left, fraction = locate(self.t, t)
         trip = self.trip[left + (fraction > 0.5)]
         exact = Track(t, self.at(t)[0], error=error, trip=trip, name="a simulated animal")
-        rng = np.random.default_rng(seed)
+        rng = generator(seed)
         noise = sigma_s * rng.standard_normal((len(t), 2))
         if exact.error is not None:
             variances, axes = np.linalg.eigh(exact.error)
@@ -212,7 +222,7 @@ class Paths(Displayed):
         """Return one row for each path and time, with dates and degrees where they are known.
 
         >>> list(mc.Paths([0, 2], [(0, 0), (6, 8)]).to_frame())
-        ['path', 't', 'x', 'y']
+        ['path', 't', 'trip', 'x', 'y']
         """
         once = time_columns(self.t, self.trip, self.track)
         frame = once.iloc[np.tile(np.arange(len(self.t)), len(self))].reset_index(drop=True)
@@ -228,7 +238,7 @@ class Paths(Displayed):
         >>> import io
         >>> mc.Paths([0, 2], [(0, 0), (6, 8)]).to_csv(file := io.StringIO())
         >>> file.getvalue().split()
-        ['path,t,x,y', '0,0.0,0.0,0.0', '0,2.0,6.0,8.0']
+        ['path,t,trip,x,y', '0,0.0,0,0.0,0.0', '0,2.0,0,6.0,8.0']
         """
         self.to_frame().to_csv(path, index=False)
 
@@ -240,7 +250,8 @@ class Paths(Displayed):
         >>> import io
         >>> mc.fit_aid(mc.datasets.load()[:50]).mean_path().to_geojson(io.StringIO())
         """
-        lonlat, features = self.lonlat.round(6), []
+        lonlat = self.lonlat.round(6)
+        features = []
         assert self.track is not None
         for rows in runs(self.trip):
             facts: dict[str, Any] = {"animal": self.track.name, "trip": int(self.trip[rows.start])}
@@ -248,7 +259,8 @@ class Paths(Displayed):
                 start, end = self.track.times_at(self.t[rows][[0, -1]])
                 facts |= {"start": start.isoformat(), "end": end.isoformat()}
             for k, line in enumerate(lonlat[:, rows]):
-                geometry, properties = cut_at_date_line(line), {"path": k, **facts}
+                geometry = cut_at_date_line(line)
+                properties = {"path": k, **facts}
                 features.append({"type": "Feature", "geometry": geometry, "properties": properties})
         text = json.dumps({"type": "FeatureCollection", "features": features})
         write_text(text, path)
@@ -287,7 +299,8 @@ class Paths(Displayed):
     def _check_covers(self, t: Array) -> None:
         left, fraction = locate(self.t, t)
         slack = 1e-6 * np.median(np.diff(self.t))
-        between = (self.trip[left] != self.trip[left + 1]) & (np.abs(fraction - 0.5) < 0.5 - 1e-6)
+        off_the_grid = (fraction > 1e-6) & (fraction < 1 - 1e-6)
+        between = off_the_grid & (self.trip[left] != self.trip[left + 1])
         outside = (t < self.t[0] - slack) | (t > self.t[-1] + slack) | between
         if outside.any():
             raise ValueError(
@@ -306,14 +319,14 @@ class Paths(Displayed):
         if len(self) > 1:
             sd = np.sqrt(self.xy.var(axis=0, ddof=1).mean(axis=1))
             facts["sd between paths"] = f"median {np.median(sd):.3g} km, most {sd.max():.3g} km"
-        return f"{len(self):,} path{'s' * (len(self) > 1)}", pd.DataFrame({"": facts})
+        noun = "path" if len(self) == 1 else "paths"
+        return f"{len(self):,} {noun}", pd.DataFrame({"": facts})
 
 
 def time_columns(t: Array, trip: Indices, track: Track | None) -> pd.DataFrame:
-    """Start a table with hours, and with dates and trips where there are any."""
+    """Start a table with hours, with dates where there are any, and with trip numbers."""
     frame = Table({"t": t})
     if track is not None and track.times is not None:
         frame["time"] = track.times_at(t)
-    if trip.any():
-        frame["trip"] = trip
+    frame["trip"] = trip
     return frame

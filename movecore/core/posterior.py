@@ -1,5 +1,6 @@
 """The result of a fit, two-stage or exact."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from .._support.common import Array, Indices, Seed, count, finite_array, runs
+from .._support.common import Array, Indices, Seed, count, finite_array, generator, runs
 from .._support.display import Displayed
 from .._support.draws import arviz_tree, describe_draws, diagnose, has_converged
 from .._support.spreadsheet import Table
@@ -90,7 +91,7 @@ class Posterior(Displayed):
     @cached_property
     def _shown(self) -> Indices:
         splines = max((weights.shape[-1] for _, weights in self.curves.values()), default=0)
-        stride = -(-len(self.paths.t) // max(MAX_TIMES, 2 * TIMES_PER_SPLINE * splines))
+        stride = math.ceil(len(self.paths.t) / max(MAX_TIMES, 2 * TIMES_PER_SPLINE * splines))
         kept = [np.r_[r.start : r.stop - 1 : stride, r.stop - 1] for r in runs(self.paths.trip)]
         return np.concatenate(kept)
 
@@ -146,7 +147,8 @@ class Posterior(Displayed):
 
     def resample(self, n_draws: int, seed: Seed = None) -> "Posterior":
         """Return a posterior that holds one chain of draws, picked at random with replacement."""
-        rng, size = np.random.default_rng(seed), (1, count("n_draws", n_draws))
+        rng = generator(seed)
+        size = 1, count("n_draws", n_draws)
         shape = next(iter(self.scalars.values())).shape
         which = tuple(rng.integers(length, size=size) for length in shape)
         scalars = {name: draws[which] for name, draws in self.scalars.items()}
@@ -154,9 +156,12 @@ class Posterior(Displayed):
         return replace(self, scalars=scalars, curves=curves)
 
     def band(self, name: str = "beta", *, level: float = 0.95) -> pd.DataFrame:
-        """Return the mean, median and equal-tailed interval of a parameter at each time in `t`."""
+        """Return the mean, median and equal-tailed interval of a parameter at each time in `t`.
+
+        The table starts with ``t``, ``time`` if the track has dates, and ``trip``.
+        """
         pieces = []
-        for t in np.array_split(self.t, -(-len(self.t) // TIMES_AT_ONCE)):
+        for t in np.array_split(self.t, math.ceil(len(self.t) / TIMES_AT_ONCE)):
             pieces.append(describe_draws(self.at(t, name).reshape(-1, len(t)).T, level))
         table = pd.concat(pieces, ignore_index=True)
         return time_columns(self.t, self.trip, self.paths.track).join(table)
@@ -200,9 +205,10 @@ class Posterior(Displayed):
         """Return axes with a curve and its 95% band beside the distance, or with a histogram."""
         from ..plots.curves import plot_band, plot_draws
 
-        role, away = "exact" if self.is_exact else "estimate", None
+        role = "exact" if self.is_exact else "estimate"
         if name in self.scalars:
             return plot_draws(self[name], name, role, ax)
+        away = None
         if distance:
             away = time_columns(self.paths.t, self.paths.trip, self.paths.track)
             away["distance"] = self.paths[:32].distance(self.model.center).mean(axis=0)

@@ -311,8 +311,8 @@ class Track(Displayed):
             )
         if len(self.report):
             facts["left out"] = f"{len(self.report):,} rows (see .report)"
-        headline = f"Track{f' of {self.name}' if self.name else ''}: {len(self):,} fixes"
-        return headline, pd.DataFrame({"": facts})
+        title = f"Track of {self.name}" if self.name else "Track"
+        return f"{title}: {len(self):,} fixes", pd.DataFrame({"": facts})
 
 
 def fix_gaps(track: Track) -> Array:
@@ -336,7 +336,8 @@ def usual_gaps(track: Track) -> Array:
     # A burst is brief, and unlike a short trip between silences it covers little of the route.
     brief = np.median(spans[:, 0]) <= min(np.median(step[pause]) / 2, 1.0)
     jumps = np.hypot(*np.diff(track.xy, axis=0)[pause].T)
-    return step[pause] if brief and np.hypot(*spans[:, 1:].T).mean() <= jumps.mean() else gaps
+    compact = np.hypot(*spans[:, 1:].T).mean() <= jumps.mean()
+    return step[pause] if brief and compact else gaps
 
 
 def stated_error(track: Track) -> Array:
@@ -348,7 +349,8 @@ def looks_like_degrees(track: Track, place: Array) -> bool:
     """Whether a place in km would be nearer the fixes as a longitude and latitude."""
     if track.projection is None or np.any(np.abs(place) > (360, 90)) or not place.any():
         return False
-    as_km, as_degrees = (np.hypot(*(track.xy - c).T).min() for c in (place, track.project(*place)))
+    as_km = np.hypot(*(track.xy - place).T).min()
+    as_degrees = np.hypot(*(track.xy - track.project(*place)).T).min()
     return bool(as_degrees < as_km)
 
 
@@ -386,12 +388,9 @@ def _covariances(error: ArrayLike | None, n: int) -> Array | None:
         raise ValueError(f"error must have shape ({n},) or ({n}, 2, 2), not {values.shape}.")
     xx, xy, yx, yy = values.reshape(n, 4).T
     slack = 1e-9 * (xx + yy)
-    bad = (
-        (xx < 0)
-        | (yy < 0)
-        | (np.abs(xy - yx) > slack)
-        | (np.abs(xy) > np.abs(xx * yy) ** 0.5 + slack)
-    )
+    lopsided = np.abs(xy - yx) > slack
+    too_correlated = np.abs(xy) > np.abs(xx * yy) ** 0.5 + slack
+    bad = (xx < 0) | (yy < 0) | lopsided | too_correlated
     if bad.any():
         raise ValueError(
             f"error[{np.argmax(bad)}] is not a covariance matrix. "

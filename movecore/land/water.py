@@ -16,7 +16,7 @@ from .shoreline import check_land, land_in_km
 ASHORE = 3  # error sds inland, beyond which a fix is not there by error
 MAX_MISS = 6  # sds by which a way round may miss a fix, beyond which it is no way
 WORK, MIN_EFFORT = 6e5, 40  # particles times hard nodes for one path, and the fewest particles
-MAX_ROWS = 2_000_000  # of particles' histories
+MAX_HISTORY = 2_000_000  # of particles' histories
 
 
 class Located(Protocol):
@@ -81,7 +81,7 @@ class Water:
         rules = plan, self._discs(mean[fixes, :2]), tethers
 
         longest = 3 * -np.diff(knots).min()
-        rows = 1 + max(min(kernels.MAX_PARTICLES * longest, MAX_ROWS), 4 * longest)
+        rows = 1 + max(min(kernels.MAX_PARTICLES * longest, MAX_HISTORY), 4 * longest)
         cloud = np.empty((rows, d + 4))
         parent = np.empty(rows, dtype=np.int64)
         states = np.empty((n_paths, n, d))
@@ -89,7 +89,7 @@ class Water:
         path = np.zeros((n + 1, d + 4))
         for k in range(n_paths):
             effort = int(np.clip(WORK / (1 + self._hard), MIN_EFFORT, kernels.MAX_PARTICLES))
-            self._hard = kernels.draw(
+            self._hard = kernels.draw_in_water(
                 chain, self._shore, rules, knots, effort, path, rng, cloud, parent
             )
             states[k], blocked[k] = path[:n, :d], path[points, kernels.BLOCKED] > 0

@@ -69,16 +69,20 @@ def crossings(
 @inline_kernel
 def is_blocked(shore: Shore, rules: Rules, j: int, before: Array, row: Array) -> bool:
     """Fill in the last columns of node j's row. Each crossing of the shore flips INLAND."""
-    (plan, discs, tethers), box = rules, shore[2]
+    plan, discs, tethers = rules
+    box = shore[2]
     x, y, inland = before[LAST_X], before[LAST_Y], before[INLAND] > 0
     blocked = False
     if plan[j, 0] != OFF_PATH:
-        discs, joined = discs[plan[j, 1] : plan[j, 2]], plan[j, 0] == JOINED
+        discs = discs[plan[j, 1] : plan[j, 2]]
+        joined = plan[j, 0] == JOINED
         if not joined:  # come in from outside the box, where there is no land
             x, y, inland = box[0] - 1, row[1], False
         total, closed = crossings(shore, discs, x, y, row[0], row[1])
         blocked = joined and (closed > 0 or (inland and not within(discs, x, y)))
-        x, y, inland = row[0], row[1], inland != (total % 2 == 1)
+        x, y = row[0], row[1]
+        if total % 2 == 1:
+            inland = not inland
         charted = box[0] < x < box[2] and box[1] < y < box[3]
         blocked = blocked or not charted or (inland and not within(discs, x, y))
     row[LAST_X], row[LAST_Y], row[INLAND], row[BLOCKED] = x, y, inland, blocked
@@ -121,7 +125,8 @@ def particle_filter(
     parent: Indices,
 ) -> bool:
     """Draw ``path[end:start]`` with n particles. If all are blocked, give up, or else `forgive`."""
-    n, oldest, alive = min(n, (len(cloud) - 1) // (start - end)), 0, 1
+    n = min(n, (len(cloud) - 1) // (start - end))
+    oldest, alive = 0, 1  # the first row of the latest generation, and its size
     for a in range(path.shape[1]):
         cloud[0, a] = path[start, a]
     for j in range(start - 1, end - 1, -1):
@@ -129,7 +134,8 @@ def particle_filter(
         for i in range(n):
             parent[free] = oldest + (i if i < alive else int(alive * rng.random()))
             step(chain, j, cloud[parent[free]], cloud[free], noise, rng)
-            free += not is_blocked(shore, rules, j, cloud[parent[free]], cloud[free])
+            if not is_blocked(shore, rules, j, cloud[parent[free]], cloud[free]):
+                free += 1
         oldest, alive = oldest + alive, free - oldest - alive
         if alive == 0 and not forgive:
             return False
@@ -156,25 +162,28 @@ def relax(
     The range of angles shrinks toward 0 until the move is not blocked.
     """
     path = path[end:]
-    mean, fresh, moved, remembered = path.copy(), path.copy(), path.copy(), 1.0
+    mean, fresh, moved = path.copy(), path.copy(), path.copy()
+    remembered = 1.0  # the share of the first path that is left
     for j in range(len(path) - 2, -1, -1):
         step(chain, end + j, mean[j + 1], mean[j], 0.0, rng)
     for _ in range(MAX_SLICES):
         for j in range(len(path) - 2, -1, -1):
             step(chain, end + j, fresh[j + 1], fresh[j], 1.0, rng)
         low = -rng.random()
-        high, angle, j = low + 1, 0.0, len(path) - 2
+        high = low + 1
+        angle = low + (high - low) * rng.random()
+        j = len(path) - 2
         while j >= 0:
-            angle = low + (high - low) * rng.random() if j == len(path) - 2 else angle
             cos, sin = math.cos(angle), math.sin(angle)
             for a in range(chain[0].shape[1]):
                 moved[j, a] = path[j, a] + (cos - 1) * (path[j, a] - mean[j, a])
                 moved[j, a] += sin * (fresh[j, a] - mean[j, a])
             if is_blocked(shore, rules, end + j, moved[j + 1], moved[j]):
-                low, high, j = (
-                    (angle, high, len(path) - 1) if angle < 0 else (low, angle, len(path) - 1)
-                )
-            j -= 1
+                low, high = (angle, high) if angle < 0 else (low, angle)
+                angle = low + (high - low) * rng.random()
+                j = len(path) - 2
+            else:
+                j -= 1
         for j in range(len(path)):
             for a in range(path.shape[1]):
                 path[j, a] = moved[j, a]
@@ -184,7 +193,7 @@ def relax(
 
 
 @kernel
-def draw(
+def draw_in_water(
     chain: BackwardSteps,
     shore: Shore,
     rules: Rules,
@@ -202,20 +211,27 @@ def draw(
     hard = 0
     for k in range(len(knots) - 1):
         back, start, end = knots[max(k - 1, 0)], knots[k], knots[min(k + 2, len(knots) - 1)]
-        stage, noise, found = -effort // 2, 1.0, False
+        rejections = (effort + 1) // 2
+        tries, noise, found = 0, 1.0, False
         while not found:
-            n = 1 if stage < 0 else effort if stage == 0 else MAX_PARTICLES
+            desperate = tries > rejections
+            if desperate:
+                start, n = back, MAX_PARTICLES
+            else:
+                n = 1 if tries < rejections else effort
             forgive = noise > MAX_NOISE
             if forgive:
                 n, noise = 4, 1.0  # many would press against the land before they crossed it
-            start = back if stage > 0 else start
-            window = path, start, end, n, noise, forgive
-            found = particle_filter(chain, shore, rules, *window, rng, cloud, parent)
-            noise *= 1.4 if stage > 0 and not found else 1.0
-            stage += 1
+            found = particle_filter(
+                chain, shore, rules, path, start, end, n, noise, forgive, rng, cloud, parent
+            )
+            if desperate and not found:
+                noise *= 1.4
+            tries += 1
         if noise > 1:
             relax(chain, shore, rules, path[: start + 1], end, rng)
-        hard += (start - end) * (stage + effort // 2 > EASY)
+        if tries > EASY + effort % 2:
+            hard += start - end
     return hard
 
 
@@ -228,8 +244,9 @@ def moments_and_knots(chain: BackwardSteps) -> tuple[Array, Array, Indices]:
     """
     shift, gain, root = chain
     n, d = shift.shape
-    mean, knots, n_knots = np.zeros((n + 1, d)), np.full(n + 1, n), 1
-    variance, half, sd = np.zeros((2, d, d)), np.zeros((2, d, d)), np.zeros(n)
+    mean, sd = np.zeros((n + 1, d)), np.zeros(n)
+    knots, n_knots = np.full(n + 1, n), 1
+    variance, half = np.zeros((2, d, d)), np.zeros((2, d, d))  # in all, and what is explained
     for j in range(n - 1, -1, -1):
         half.fill(0.0)
         for part, a, b, c in np.ndindex(2, d, d, d):
@@ -238,7 +255,8 @@ def moments_and_knots(chain: BackwardSteps) -> tuple[Array, Array, Indices]:
         for part, a, b, c in np.ndindex(2, d, d, d):
             own = root[j, a, c] * root[j, b, c] if part == 0 else 0.0
             variance[part, a, b] += half[part, a, c] * gain[j, b, c] + own
-        sd[j], forgotten = math.sqrt(max(variance[0, 0, 0], variance[0, 1, 1])), True
+        sd[j] = math.sqrt(max(variance[0, 0, 0], variance[0, 1, 1]))
+        forgotten = True
         for a in range(d):
             mean[j, a] = shift[j, a]
             for b in range(d):

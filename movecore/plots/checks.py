@@ -5,7 +5,7 @@ from collections.abc import Callable
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from .._support.common import Array
@@ -55,9 +55,9 @@ def plot_trust_check(
 ) -> Figure:
     """Draw coverage and bias above, and the curves that the verdict rests on below."""
     curves = [name for name in ("beta", "homing_speed") if name in set(recovered["parameter"])]
-    layout = [["coverage", "bias"], curves] if curves else [["coverage", "bias"]]
-    fig = plt.figure(figsize=(7.5, 2.6 * len(layout)), layout="constrained")
-    rows = fig.subfigures(len(layout), squeeze=False)[:, 0]
+    n_rows = 2 if curves else 1
+    fig = plt.figure(figsize=(7.5, 2.6 * n_rows), layout="constrained")
+    rows = fig.subfigures(n_rows, squeeze=False)[:, 0]
 
     left, right = rows[0].subplots(1, 2, sharey=True)
     labels = [f"{name}: {verdict}" for name, verdict in table["verdict"].items()]
@@ -76,14 +76,18 @@ def plot_trust_check(
     if n_failed:
         left.set_title(f"{n_failed} replicates failed and are not shown")
 
-    for ax, name in zip(rows[-1].subplots(1, 2) if curves else [], curves, strict=True):
+    if curves:
+        _draw_recovered(rows[1], recovered, curves)
+    letter_panels(fig.axes)
+    return fig
+
+
+def _draw_recovered(row: SubFigure, recovered: pd.DataFrame, curves: list[str]) -> None:
+    for ax, name in zip(row.subplots(1, 2), curves, strict=True):
         ax.axhline(0, color=COLORS["muted"], lw=0.6)
         for _, part in recovered[recovered["parameter"] == name].groupby("trip"):
             (truth,) = ax.plot(part["t"], part["truth"], "--", color=COLORS["truth"], zorder=3)
             (estimate,) = ax.plot(part["t"], part["estimate"], color=COLORS["estimate"])
         ax.set(xlabel="time (h)", ylabel=LABELS[name].replace(" toward the centre", ""))
-    if curves:
-        names = ["simulated truth, mean of replicates", "estimate, mean of replicates"]
-        rows[-1].legend([truth, estimate], names, loc="outside upper center", ncols=2)
-    letter_panels(fig.axes)
-    return fig
+    names = ["simulated truth, mean of replicates", "estimate, mean of replicates"]
+    row.legend([truth, estimate], names, loc="outside upper center", ncols=2)

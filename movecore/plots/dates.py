@@ -43,7 +43,8 @@ class _RoundDates(Locator):
             step = _DAYS[np.searchsorted(_DAYS, least)]
             days = step * np.arange(np.ceil(low / step), high / step + 1e-9)
         else:
-            months = next((n for n in (1, 2, 3, 6) if 31 * n > least), 12 * int(least / 365 + 1))
+            whole_years = 12 * int(least / 365 + 1)
+            months = next((n for n in (1, 2, 3, 6) if 31 * n > least), whole_years)
             first, last = (np.datetime64(f"{d:%Y-%m}") for d in mdates.num2date([low, high], "UTC"))
             firsts = np.arange(first + 1, last + 1)
             days = mdates.date2num(firsts[firsts.astype(int) % months == 0])
@@ -64,11 +65,15 @@ class _Dates(Formatter):
         clock = "%H:%M:%S" if any(times.second) else "%H:%M"
         labels = []
         for i, time in enumerate(times):
-            day, year = f"{time.day} {time:%b}", f"{time.year}"
             new_year = i == 0 or time.year != times[i - 1].year
+            new_day = i == 0 or time.date() != times[i - 1].date()
+            day = f"{time.day} {time:%b}"
             if times.is_normalized:
-                labels.append(day + f"\n{year}" * new_year)
+                labels.append(f"{day}\n{time.year}" if new_year else day)
+            elif new_year:
+                labels.append(f"{time:{clock}}\n{day} {time.year}")
+            elif new_day:
+                labels.append(f"{time:{clock}}\n{day}")
             else:
-                new_day = i == 0 or time.date() != times[i - 1].date()
-                labels.append(f"{time:{clock}}" + f"\n{day}" * new_day + f" {year}" * new_year)
+                labels.append(f"{time:{clock}}")
         return labels

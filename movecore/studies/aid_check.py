@@ -164,12 +164,13 @@ def _cross_validate(aid: AID, folds: int, block: int) -> pd.DataFrame:
                 f"fitted. Use more folds or a smaller block. ({error})"
             ) from None
         mean, sd = refit.predict(track.t[hidden])
-        miss[hidden], variance[hidden] = track.xy[hidden] - mean, sd**2
-        variance[hidden] += refit.params["sigma_s"] ** 2
+        miss[hidden] = track.xy[hidden] - mean
+        variance[hidden] = sd**2 + refit.params["sigma_s"] ** 2
     if track.error is not None:
         variance += np.diagonal(track.error, axis1=1, axis2=2)
     table = np.column_stack([track.t, miss, np.sqrt(variance), np.hypot(*miss.T)])
-    return pd.DataFrame(table[inner], aid.rows[inner], ["t", "dx", "dy", "sd_x", "sd_y", "error"])
+    columns = ["t", "dx", "dy", "sd_x", "sd_y", "error"]
+    return pd.DataFrame(table[inner], index=aid.rows[inner], columns=columns)
 
 
 def _autocorrelation(residuals: Array, trips: list[slice]) -> pd.DataFrame:

@@ -10,17 +10,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from .._support.common import Seed, check_level, choice, count, positive, runs
+from .._support.common import Seed, check_level, choice, generator, positive, runs
 from .._support.display import Displayed
 from .._support.parallel import attempt_all
 from .._support.random_effects import random_effects
 from .._support.spreadsheet import Table
 from ..core.inference import exact, two_stage
-from ..core.inference.imputation import VELOCITIES
 from ..core.models import SecondOrder
 from ..core.posterior import Posterior, Velocity
 from ..core.track import Track
-from .trips import both_stages
+from .trips import Stages, both_stages
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -63,7 +62,8 @@ class Animals(Displayed):
         The columns are ``animal``, ``fraction``, ``median``, ``lower`` and ``upper``.
         """
         check_level(level)
-        tables, probabilities = [], [0.5, (1 - level) / 2, (1 + level) / 2]
+        probabilities = [0.5, (1 - level) / 2, (1 + level) / 2]
+        tables = []
         for name, post in self.posteriors.items():
             track = post.paths.track
             assert track is not None
@@ -191,47 +191,45 @@ def fit_animals(
             "each. Give a dict of models by name, each centred on track.project(lon, lat)."
         )
     choice("inference", inference, ("two_stage", "exact"))
-    choice("velocity", velocity, VELOCITIES)
+    stages = Stages(n_paths=n_paths, step=step, sigma_s=sigma_s, velocity=velocity)
     if inference == "exact" and (n_paths, velocity) != (128, "difference"):
         raise ValueError(
             'inference="exact" imputes no paths, so it would ignore n_paths and velocity. '
             'Leave them out, or use inference="two_stage".'
         )
-    step = None if step is None else positive("step", step)
-    options = inference, count("n_paths", n_paths), step, sigma_s, velocity
-    root = int(np.random.default_rng(seed).integers(2**63))
+    root = int(generator(seed).integers(2**63))
     jobs = [
-        partial(_fit_one, models[name], track, *options, [root, *str(name).encode()])
+        partial(_fit_one, models[name], track, inference, stages, key=[root, *str(name).encode()])
         for name, track in tracks.items()
     ]
     outcomes = dict(zip(tracks, attempt_all(jobs, n_jobs, progress, "animals"), strict=True))
     fits = Animals(
-        {name: out.value for name, out in outcomes.items() if not out.error},
-        {name: out.error for name, out in outcomes.items() if out.error},
-        {name: list(dict.fromkeys(out.warnings)) for name, out in outcomes.items() if out.warnings},
+        posteriors={name: out.value for name, out in outcomes.items() if not out.error},
+        failures={name: out.error for name, out in outcomes.items() if out.error},
+        warnings={
+            name: list(dict.fromkeys(out.warnings))
+            for name, out in outcomes.items()
+            if out.warnings
+        },
     )
     failures = [f"{name} could not be fitted. {why}" for name, why in fits.failures.items()]
     if not fits.posteriors:
         raise ValueError("\n".join(["No animal could be fitted.", *failures]))
-    for message in failures + [f"{n}: {m}" for n, heard in fits.warnings.items() for m in heard]:
+    notes = [f"{name}: {text}" for name, heard in fits.warnings.items() for text in heard]
+    for message in failures + notes:
         warnings.warn(message, stacklevel=2)
     return fits
 
 
 def _fit_one(
-    model: SecondOrder,
-    track: Track,
-    inference: str,
-    n_paths: int,
-    step: float | None,
-    sigma_s: float | None,
-    velocity: Velocity,
-    key: list[int],
+    model: SecondOrder, track: Track, inference: str, stages: Stages, key: list[int]
 ) -> Posterior:
     rng = np.random.default_rng(key)
     if inference == "exact":
-        return exact(model, track, step, seed=rng, sigma_s=sigma_s, n_jobs=1, progress=False)
-    return both_stages(model, track, n_paths, step, sigma_s, velocity, rng)
+        return exact(
+            model, track, stages.step, seed=rng, sigma_s=stages.sigma_s, n_jobs=1, progress=False
+        )
+    return both_stages(model, track, stages, rng)
 
 
 def _unshrink(post: Posterior) -> Posterior:

@@ -1,7 +1,7 @@
 """Simulation studies: one function, run for many settings and replicates."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from numbers import Integral
 from typing import Any
@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._support.common import Seed, count
+from .._support.common import Seed, count, generator
 from .._support.parallel import attempt_all
 from .._support.spreadsheet import Table
 
-_OWN_COLUMNS = {"replicate", "error", "warnings"}
+_STUDY_COLUMNS = {"replicate", "error", "warnings"}
 
 
 def run_study(
@@ -50,7 +50,8 @@ def run_study(
     -------
     pandas.DataFrame
         The setting, ``replicate``, the returned columns, ``error`` and ``warnings``. A replicate
-        that raises an exception keeps one row, with the message under ``error``.
+        that raises an exception, or whose worker process dies, keeps one row, with the message
+        under ``error``.
 
     Warns
     -----
@@ -64,28 +65,30 @@ def run_study(
     >>> mc.run_study(mean_of, [{"n": 5}, {"n": 50}], 3, seed=1, n_jobs=1, progress=False).shape
     (6, 5)
     """
-    if isinstance(settings, Mapping) or not settings:
+    if not callable(replicate):
+        raise ValueError(
+            f"replicate must be a function of (rng, **setting), not a {type(replicate).__name__}."
+        )
+    settings = list(settings) if isinstance(settings, Iterable) else []
+    if not settings or not all(isinstance(setting, Mapping) for setting in settings):
         raise ValueError("settings must be a list of dicts, such as [{'n': 100}, {'n': 500}].")
     for setting in settings:
-        _refuse_names(_OWN_COLUMNS & set(setting))
-    root = (
-        count("seed", seed, 0)
-        if isinstance(seed, Integral)
-        else int(np.random.default_rng(seed).integers(2**63))
-    )
+        _refuse_names(_STUDY_COLUMNS & set(setting))
+    count("n_replicates", n_replicates)
+    if isinstance(seed, Integral):
+        root = count("seed", seed, least=0)
+    else:
+        root = int(generator(seed).integers(2**63))
     labels, jobs = [], []
     for place, setting in enumerate(settings):
-        for number in range(count("n_replicates", n_replicates)):
+        for number in range(n_replicates):
             labels.append({**setting, "replicate": number})
             jobs.append(partial(_as_rows, replicate, [root, place, number], setting))
     outcomes = attempt_all(jobs, n_jobs, progress, "replicates")
-    rows = [
-        label
-        | row
-        | {"error": outcome.error, "warnings": " | ".join(dict.fromkeys(outcome.warnings))}
-        for label, outcome in zip(labels, outcomes, strict=True)
-        for row in outcome.value or [{}]
-    ]
+    rows = []
+    for label, outcome in zip(labels, outcomes, strict=True):
+        trouble = {"error": outcome.error, "warnings": " | ".join(dict.fromkeys(outcome.warnings))}
+        rows += [label | row | trouble for row in outcome.value or [{}]]
     if failed := [k for k, outcome in enumerate(outcomes) if outcome.error]:
         place, number = divmod(failed[0], n_replicates)
         warnings.warn(
@@ -109,7 +112,7 @@ def _as_rows(
         for name in set(setting) & set(table.columns)
         if not all(np.array_equal(value, setting[name]) for value in table[name])
     }
-    _refuse_names(changed | _OWN_COLUMNS & set(table.columns))
+    _refuse_names(changed | (_STUDY_COLUMNS & set(table.columns)))
     return table.to_dict("records")
 
 

@@ -2,12 +2,12 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.common import Seed, choice, count
+from .._support.common import Seed, choice, count, generator, non_negative, positive
 from .._support.grid import round_step
 from ..core.aid import AID, fit_aid
 from ..core.aid.base import check_can_be_fitted
@@ -22,6 +22,24 @@ from ..tags.cleaning import split_trips, thin, warn_if_never_near
 
 MAX_REFINED_POINTS = 200_000  # a step is not shortened beyond this many grid points
 BURST = 1 / 30  # hours for which a GPS error lasts
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stages:
+    """The settings of a two-stage fit, as in `fit_trips`. They are checked at once."""
+
+    n_paths: int
+    step: float | None
+    sigma_s: float | None
+    velocity: Velocity
+
+    def __post_init__(self) -> None:
+        count("n_paths", self.n_paths)
+        choice("velocity", self.velocity, VELOCITIES)
+        if self.step is not None:
+            positive("step", self.step)
+        if self.sigma_s is not None:
+            non_negative("sigma_s", self.sigma_s)
 
 
 def fit_trips(
@@ -93,40 +111,37 @@ def fit_trips(
         terms=terms,
     )
     check_can_be_fitted(track)
-    count("n_paths", n_paths)
-    choice("velocity", velocity, VELOCITIES)
+    stages = Stages(n_paths=n_paths, step=step, sigma_s=sigma_s, velocity=velocity)
+    rng = generator(seed)
     trips = split_trips(track, center, radius=radius, max_gap=max_gap, min_fixes=min_fixes)
     warn_if_never_near(track, np.asarray(center), "center", stacklevel=3)
-    return both_stages(model, trips, n_paths, step, sigma_s, velocity, seed)
+    return both_stages(model, trips, stages, rng)
 
 
 def both_stages(
-    model: SecondOrder,
-    track: Track,
-    n_paths: int,
-    step: float | None,
-    sigma_s: float | None,
-    velocity: Velocity,
-    seed: Seed,
+    model: SecondOrder, track: Track, stages: Stages, rng: np.random.Generator
 ) -> Posterior:
     """Impute from the CTCRW, at a step that suits the model unless one is given, and fit."""
     check_can_be_fitted(track)
     usual = float(np.median(usual_gaps(track)))
     if np.mean(fix_gaps(track) < min(usual / 10, BURST)) > 0.2:  # chance gives at most 0.07
-        before, track = len(track), thin(track, min(usual / 2, BURST))
+        before = len(track)
+        track = thin(track, min(usual / 2, BURST))
         warnings.warn(
             f"The fixes come in bursts that share their error, so the fit keeps {len(track):,} of "
             f"{before:,}, and lists the rest in paths.track.report. Or use mc.thin() first.",
             stacklevel=3,
         )
-    aid, rng = fit_aid(track, sigma_s=sigma_s), np.random.default_rng(seed)
-    step = _short_enough_step(model, aid, velocity == "aid") if step is None else step
-    return two_stage(model, aid.sample(n_paths, step, seed=rng), seed=rng, velocity=velocity)
+    aid = fit_aid(track, sigma_s=stages.sigma_s)
+    step = stages.step or _short_enough_step(model, aid, own_velocity=stages.velocity == "aid")
+    paths = aid.sample(stages.n_paths, step, seed=rng)
+    return two_stage(model, paths, seed=rng, velocity=stages.velocity)
 
 
 def _short_enough_step(model: SecondOrder, aid: AID, own_velocity: bool) -> float:
     """Shorten the default step until a pilot fit's friction takes little velocity in one step."""
-    step, model = aid.default_step, replace(model, terms=())
+    step = aid.default_step
+    model = replace(model, terms=())
     while True:
         paths = aid.sample(PILOT_PATHS, step, seed=0)
         gamma = pilot_friction(design_for(model, paths, own_velocity), paths)

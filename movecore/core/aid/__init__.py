@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..._support.common import choice
+from ..._support.common import choice, flag
 from ..track import Track, usual_gaps
 from .base import AID, check_can_be_fitted
 from .bursts import new_fixes, warn_about_bursts
@@ -61,6 +61,7 @@ def fit_aid(
     0.05
     """
     check_can_be_fitted(track)
+    allow_brownian = flag("allow_brownian", allow_brownian)
     rows = new_fixes(track)
     aid = aid_class(kind)(track if len(rows) == len(track) else track[rows], sigma_s)
     aid.rows = rows

@@ -123,12 +123,10 @@ class AID(Displayed, ABC):
         """Standard errors, 0 for a fixed parameter and infinite where the likelihood is flat."""
         relative = self._peak.se(lambda theta: self._to_scale(self._unpack(theta)))
         errors = dict(zip(self._scales, relative.tolist(), strict=True))
-        return {
-            name: errors[name] * (self._scales[name] or self.params[name])
-            if name in errors
-            else 0.0
-            for name in self.units
-        }
+        se = dict.fromkeys(self.units, 0.0)
+        for name, error in errors.items():
+            se[name] = error * (self._scales[name] or self.params[name])
+        return se
 
     @property
     def caveats(self) -> list[str]:
@@ -160,7 +158,8 @@ class AID(Displayed, ABC):
         >>> mean.shape
         (3, 2)
         """
-        t, track = np.atleast_1d(finite_array("t", t)), self.track
+        t = np.atleast_1d(finite_array("t", t))
+        track = self.track
         if t.ndim != 1:
             raise ValueError(f"t must be a list of times, but has shape {t.shape}.")
         firsts = np.array([rows.start for rows in runs(track.trip)])
@@ -174,7 +173,9 @@ class AID(Displayed, ABC):
                 "Leave these times out, or put the animal at its resting place.",
                 stacklevel=2,
             )
-        return self.moments(t, track.trip[firsts[np.searchsorted((ends + starts) / 2, t)]])[:2]
+        nearest = np.searchsorted((ends + starts) / 2, t)
+        mean, sd, _ = self.moments(t, track.trip[firsts[nearest]])
+        return mean, sd
 
     def mean_path(self, step: float | None = None) -> Paths:
         """Return the mean of the AID as a single path. It is smoother than any real one.
@@ -239,7 +240,8 @@ class AID(Displayed, ABC):
         >>> len(mc.fit_aid(mc.datasets.load()[:200]).sample(8, step=0.25, seed=1))
         8
         """
-        n_paths, rng = count("n_paths", n_paths), generator(seed)
+        n_paths = count("n_paths", n_paths)
+        rng = generator(seed)
         if land is not None:
             from ...land.shoreline import check_land
 
@@ -308,13 +310,12 @@ class AID(Displayed, ABC):
             value = positive(f"Without bounds(), the guess of {name}", starts[0][name])
             bounds[name] = value / 1e6, value * 1e6
         # The search runs over theta: a positive parameter's log, and any other over its scale.
-        self._scales = {
-            name: None
-            if bounds[name][0] > 0
-            else positive(f"{name}'s range", np.ptp(bounds[name])) / 20
-            for name in self.units
-            if name not in self._fixed
-        }
+        self._scales: dict[str, float | None] = {}
+        for name in self.units:
+            if name not in self._fixed:
+                low, high = bounds[name]
+                scale = None if low > 0 else positive(f"{name}'s range", abs(high - low)) / 20
+                self._scales[name] = scale
         limits = [self._to_scale({k: ends[side] for k, ends in bounds.items()}) for side in (0, 1)]
         thetas = [self._pack(start) for start in starts]
         return Peak(self._height, thetas, np.transpose(limits), len(self.track))
@@ -338,7 +339,9 @@ class AID(Displayed, ABC):
     def _describe(self) -> tuple[str, pd.DataFrame]:
         fixed = "" if self.fixed_sigma_s is None else ", with sigma_s fixed"
         headline = f"{self.kind.upper()} fitted to {len(self.track):,} fixes{fixed}"
-        return ". ".join([headline, " ".join(self.caveats)]).removesuffix(". "), self.summary()
+        if self.caveats:
+            headline += ". " + " ".join(self.caveats)
+        return headline, self.summary()
 
 
 def stack(batches: list[Any]) -> Any:

@@ -49,7 +49,9 @@ class CTCRW(AID):
         self._hop = float(np.sqrt(np.mean(np.diff(track.xy, axis=0)[apart] ** 2)))
         self._n_residuals = 2 * np.count_nonzero(same_trip)
         self._origin = track.xy.mean(axis=0)  # large map coordinates would cost digits
-        self.track, self._xy = track, track.xy - self._origin
+        self.track = track
+        self._xy = track.xy - self._origin
+        # Errors are kept as the xx, xy and yy of a covariance.
         self._stated = np.ascontiguousarray(stated_error(track)[:, [0, 0, 1], [0, 1, 1]])
         self._shared = np.tile([1.0, 0.0, 1.0], (len(track), 1))
         self._fix_nodes = self._nodes(track.t, track.trip, np.arange(len(track)))
@@ -108,9 +110,8 @@ class CTCRW(AID):
     def _pack(self, params: Params) -> Array:
         # The search sees sigma for small gamma and about sigma / gamma for large gamma,
         # so the ridge toward Brownian motion runs along one of its axes.
-        return super()._pack(
-            params | {"sigma": params["sigma"] / (1 + params["gamma"] * self._gap)}
-        )
+        rescaled = params["sigma"] / (1 + params["gamma"] * self._gap)
+        return super()._pack(params | {"sigma": rescaled})
 
     def _unpack(self, theta: Array) -> Params:
         params = super()._unpack(theta)
@@ -146,9 +147,11 @@ class CTCRW(AID):
         self, params: Params, t: Array, trip: Indices, n_paths: int, rng: np.random.Generator
     ) -> tuple[Array, Array, Array]:
         merged = self._merge(t, trip)
-        xy, velocity, at_fixes = (np.empty((n_paths, len(u), 2)) for u in (t, t, self.track.t))
+        xy, velocity = np.empty((n_paths, len(t), 2)), np.empty((n_paths, len(t), 2))
+        at_fixes = np.empty((n_paths, len(self.track), 2))
         fill = partial(ctcrw_kernels.draw, *self._backward_steps(params, merged), merged.source)
-        fill_in_parts(fill, [xy, velocity, at_fixes], -(-PART // len(merged.source)), rng)
+        paths_per_part = math.ceil(PART / len(merged.source))
+        fill_in_parts(fill, [xy, velocity, at_fixes], paths_per_part, rng)
         return xy, velocity, at_fixes
 
     def _draw_off_land(
@@ -158,9 +161,10 @@ class CTCRW(AID):
 
         reach = 5 * self.moments(t, trip)[1].max()
         error = stated_error(self.track) + self.params["sigma_s"] ** 2 * np.eye(2)
-        water, each = Water(land, self.track, error, reach), []
+        water = Water(land, self.track, error, reach)
         merged = self._merge(t, trip)
         fixes, points = np.split(np.argsort(merged.source), [len(self.track)])
+        each = []
         for params, n_paths in batches:
             shift, gain, root = self._backward_steps(params, merged)
             chain = shift[:, :4].copy(), gain[:, :4, :4].copy(), root[:, :4, :4].copy()

@@ -13,6 +13,7 @@ from scipy import sparse
 from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded, lapack
 
 from ..._support.common import Array, Indices
+from ..._support.memory import check_memory
 from ..track import Track
 from .base import AID, Params, check_can_be_fitted
 
@@ -20,7 +21,7 @@ MAX_FIXES = 2_000
 BUMPS_PER_RANGE = 2.5  # sums of bumps this close match the covariance to 13 digits
 BUMP_REACH = 14  # further bumps add less than rounding does
 REACH = 9  # ranges, beyond which a correlation is less than rounding
-CHUNK = 2_000
+TIMES_PER_CHUNK = 2_000
 
 
 class GP(AID):
@@ -99,8 +100,8 @@ class GP(AID):
 
     def _cross(self, params: Params, t: Array) -> Iterator[tuple[slice, Array, Array]]:
         """Yield, in chunks, how position and velocity at `t` covary with the fixes."""
-        for start in range(0, len(t), CHUNK):
-            rows = slice(start, start + CHUNK)
+        for start in range(0, len(t), TIMES_PER_CHUNK):
+            rows = slice(start, start + TIMES_PER_CHUNK)
             lags = np.subtract.outer(t[rows], self.track.t)
             covariance = self._covariance(params, lags**2)
             yield rows, covariance, covariance * lags / -(params["range"] ** 2)
@@ -120,6 +121,8 @@ class GP(AID):
     ) -> tuple[Array, Array, Array]:
         # The conditional covariance is singular to rounding, and jitter would roughen the paths.
         # So draw from the prior, and correct each draw by the kriging of its misfit to the fixes.
+        needed = (len(t) + len(self.track)) * (96 * n_paths + 1200)  # the draws, and the bumps
+        check_memory(needed, f"Drawing {n_paths:,} path(s)", "Lower n_paths, or use a longer step.")
         root, level, _ = self._whiten(params)
         times, m = np.concatenate([t, self.track.t]), len(t)
         position, velocity = _prior_draws(times, params["range"], params["sigma"], 2 * n_paths, rng)

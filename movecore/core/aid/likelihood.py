@@ -1,8 +1,7 @@
 """The peak of a log likelihood, its curvature there, and draws from around it."""
 
-import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.optimize import OptimizeResult, minimize
@@ -11,6 +10,7 @@ from ..._support.common import Array
 
 SAME_PEAK = 0.3  # a search that comes this near to where another ended would end there too
 NUDGE = 1e-7  # for slopes
+FAILED = 1e10  # the cost of parameters at which the likelihood cannot be computed
 METROPOLIS_STEPS = 5  # for each parameter, between two draws; enough to forget the last
 
 
@@ -20,32 +20,38 @@ class Peak:
     def __init__(
         self, log_likelihood: Callable[[Array], float], starts: list[Array], bounds: Array, n: int
     ) -> None:
-        def cost(theta: Array) -> float:
-            value = -log_likelihood(theta) / n
-            return value if math.isfinite(value) else 1e10
-
-        def with_slope(theta: Array) -> tuple[float, Array]:
-            here = cost(theta)
-            return here, np.array([cost(x) - here for x in theta + nudges]) / NUDGE
+        self.log_likelihood, self.bounds = log_likelihood, bounds
+        fits: list[OptimizeResult] = []
 
         def stop_at_known_peak(theta: Array) -> None:
             if any(np.abs(theta - fit.x).max() < SAME_PEAK for fit in fits):
                 raise StopIteration
 
-        nudges = NUDGE * np.eye(len(bounds))
-        fits: list[OptimizeResult] = []
-        how = {"jac": True, "bounds": bounds, "options": {"ftol": 1e-11, "gtol": 1e-6}}
         for start in starts:
-            fits.append(
-                minimize(with_slope, start, (), "L-BFGS-B", callback=stop_at_known_peak, **how)
+            fit = minimize(
+                partial(self._cost_and_slope, n=n),
+                start,
+                method="L-BFGS-B",
+                jac=True,
+                bounds=bounds,
+                callback=stop_at_known_peak,
+                options={"ftol": 1e-11, "gtol": 1e-6},
             )
+            fits.append(fit)
         best = min(fits, key=lambda fit: fit.fun)
-        if best.fun >= 1e10:
+        if best.fun >= FAILED:
             raise ValueError(
                 "The likelihood could not be computed for any parameters. Check that the track is "
                 "in hours and km, and that a fixed sigma_s is not far too small."
             )
-        self.log_likelihood, self.bounds, self.theta = log_likelihood, bounds, best.x
+        self.theta = best.x
+
+    def _cost_and_slope(self, theta: Array, n: int) -> tuple[float, Array]:
+        """Return minus the log likelihood for each of n fixes, and its forward differences."""
+        places = [theta, *(theta + NUDGE * np.eye(len(theta)))]
+        costs = np.array([-self.log_likelihood(place) / n for place in places])
+        costs[~np.isfinite(costs)] = FAILED
+        return costs[0], (costs[1:] - costs[0]) / NUDGE
 
     @cached_property
     def information(self) -> tuple[Array, Array]:
@@ -77,10 +83,12 @@ class Peak:
         """Draw theta by Metropolis steps. A normal approximation fails on a ridge or at an edge."""
         information, directions = self.information
         spread = 1.4 * directions / np.sqrt(information.clip(0.5))
-        theta, height, kept = self.theta, self.log_likelihood(self.theta), []
+        theta, height = self.theta, self.log_likelihood(self.theta)
         thinning = METROPOLIS_STEPS * max(len(theta), 3)
         moves = rng.standard_normal((n_draws * thinning, len(theta))) @ spread.T
-        thresholds, bounds = -rng.exponential(size=len(moves)), self.bounds.tolist()
+        thresholds = -rng.exponential(size=len(moves))
+        bounds = self.bounds.tolist()
+        kept = []
         for move, threshold in zip(moves, thresholds, strict=True):
             proposal = theta + move
             if all(a <= x <= b for x, (a, b) in zip(proposal.tolist(), bounds, strict=True)):

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+from ..._support.common import Array, Indices
 from ..models import Model
 from ..paths import Paths
 from .design import Design
@@ -30,6 +31,16 @@ def check_maps(model: Model, paths: Paths) -> None:
             term.check_map(paths.track)
 
 
+def _share_explained(force: Array, gradient: Array, columns: Indices, splines: Array) -> float:
+    """Return the R² of an (m, 2) force, regressed on another term's gradient times its splines."""
+    entries = (gradient[:, :, None] * splines[:, None, :]).ravel()
+    row_starts = np.arange(0, len(entries) + 1, splines.shape[1])
+    other = sparse.csr_array((entries, np.repeat(columns, 2, axis=0).ravel(), row_starts))
+    gram, cross = other.T @ other, other.T @ force.ravel()
+    ridge = sparse.eye_array(gram.shape[0]) * 1e-10 * gram.diagonal().max()
+    return cross @ np.atleast_1d(spsolve((gram + ridge).tocsc(), cross)) / np.sum(force**2)
+
+
 def warn_if_terms_overlap(design: Design, paths: Paths) -> None:
     """Regress a steady force of each term on the columns of each other term."""
     terms, scheme = design.coefficients.terms, design.scheme
@@ -38,14 +49,10 @@ def warn_if_terms_overlap(design: Design, paths: Paths) -> None:
     gradients = design.gradients(paths.xy[0]) * scheme.root_dt[:, None]
     overlaps: dict[tuple[str, ...], float] = {}
     for a, b in permutations(range(len(terms)), 2):
-        columns, weights = (v[:, scheme.term == b] for v in (scheme.columns, scheme.weights))
-        entries = (gradients[b][:, :, None] * weights[:, None, :]).ravel()
-        row_starts = np.arange(0, len(entries) + 1, weights.shape[1])
-        other = sparse.csr_array((entries, np.repeat(columns, 2, axis=0).ravel(), row_starts))
-        gram, force = other.T @ other, gradients[a].ravel()
-        ridge = sparse.eye_array(gram.shape[0]) * 1e-10 * gram.diagonal().max()
-        cross = other.T @ force
-        share = cross @ np.atleast_1d(spsolve((gram + ridge).tocsc(), cross)) / (force @ force)
+        own = scheme.term == b
+        share = _share_explained(
+            gradients[a], gradients[b], scheme.columns[:, own], scheme.weights[:, own]
+        )
         pair = tuple(terms[i].name for i in sorted((a, b)))
         overlaps[pair] = max(share, overlaps.get(pair, 0))
     for (one, another), share in overlaps.items():

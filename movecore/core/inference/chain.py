@@ -1,7 +1,5 @@
 """The arrays behind one Markov chain, and how warm-up tunes a set of chains."""
 
-from typing import Any
-
 import numpy as np
 
 from ..._support.common import Array, Indices, runs
@@ -10,7 +8,7 @@ from ..paths import Paths
 from ..track import Track, stated_error
 from . import chain_kernels as kernels
 from . import path_kernels
-from .chain_kernels import State, Tuning
+from .chain_kernels import ChainState, Tuning
 from .design import Design
 from .path_kernels import Field, Fixes, Gaussian
 from .regression_kernels import Sums, draw_given_sigma
@@ -18,8 +16,8 @@ from .regression_kernels import Sums, draw_given_sigma
 
 def pack_fixes(design: Design, grid: Paths, track: Track) -> Fixes:
     """Place the fixes on the grid. A prior on first positions enters as fixes at the centre."""
-    model, t, xy, n = design.model, track.t, track.xy, len(track)
-    error = stated_error(track)
+    model = design.model
+    t, xy, error = track.t, track.xy, stated_error(track)
     if model.priors.start is not None:
         firsts = np.concatenate([grid.t[rows][: model.order] for rows in runs(grid.trip)])
         t, xy = np.r_[t, firsts], np.vstack([xy, np.tile(model.center, (len(firsts), 1))])
@@ -27,7 +25,7 @@ def pack_fixes(design: Design, grid: Paths, track: Track) -> Fixes:
     by_time = np.argsort(t, kind="stable")
     left, fraction = locate(grid.t, t[by_time])
     before = np.searchsorted(left, np.arange(len(grid.t) + 1))
-    real = (by_time < n).astype(float)
+    real = (by_time < len(track)).astype(float)
     return Fixes(xy[by_time], left, fraction, error[by_time], real, before, track.error is not None)
 
 
@@ -58,19 +56,26 @@ class Chain:
         xy = np.pad(start.xy[0], ((0, 2), (0, 0)), mode="edge")
         gradients = design.gradients(start.xy[0])
         path_kernels.find_gradients(field, xy, 0, m, gradients)
-        self.state = State(scales, np.zeros(len(design.coefficients)), xy, gradients)
-        self.sums, self.tally, self.rejections = design.reduce(start), np.zeros(5), np.zeros(m)
+        self.state = ChainState(scales, np.zeros(len(design.coefficients)), xy, gradients)
+        self.sums = design.reduce(start)
+        self.tally, self.rejections = np.zeros(5), np.zeros(m)
         draw_given_sigma(design.scheme, self.sums, 0, scales, self.state.alpha, rng)
-        self._trial = State(*(part.copy() for part in self.state))
-        shapes = (m, 3), (n_terms, m), (n, 3), (2 * m + 4, 5), (2 * m + 4, 6), (2 * m + 4,)
-        self._gaussian = Gaussian(*(np.zeros(shape) for shape in shapes))
+        self._trial = ChainState(*(part.copy() for part in self.state))
+        self._gaussian = Gaussian(
+            stencil=np.zeros((m, 3)),
+            strength=np.zeros((n_terms, m)),
+            weight=np.zeros((n, 3)),
+            band=np.zeros((2 * m + 4, 5)),
+            root=np.zeros((2 * m + 4, 6)),
+            slope=np.zeros(2 * m + 4),
+        )
 
     def advance(self, tuning: Tuning, iterations: int) -> Array:
         """Return a row of the scales and the coefficients for each iteration."""
         out = np.empty((iterations, len(self.state.scales) + len(self.state.alpha)))
         problem = self.design.scheme, self.fixes, self.field, self._gaussian, tuning
         records = self.sums, self.tally, self.rejections, out
-        kernels.advance(*problem, self.state, self._trial, *records, self.rng)
+        kernels.run_iterations(*problem, self.state, self._trial, *records, self.rng)
         return out
 
 
@@ -98,6 +103,16 @@ class Reference:
         covariance += np.diag(0.01 * covariance.diagonal() + 1e-8)
         spread = np.linalg.cholesky(covariance)
         inverse = np.ascontiguousarray(np.linalg.inv(spread))
-        flags: dict[str, Any] = {"blocks": blocks, "walks": 1.0, "jumps": True, "adapting": True}
-        revisits = np.zeros(gradients.shape[1])
-        return Tuning(free, center, spread, inverse, gradients, Sums(*sums), revisits, **flags)
+        return Tuning(
+            free=free,
+            center=center,
+            spread=spread,
+            inverse_spread=inverse,
+            gradients=gradients,
+            sums=Sums(*sums),
+            revisits=np.zeros(gradients.shape[1]),
+            blocks=blocks,
+            walks=1.0,
+            jumps=True,
+            adapting=True,
+        )

@@ -8,7 +8,7 @@ bijection with a known Jacobian, and the true density decides whether to accept.
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -20,16 +20,27 @@ from .path_kernels import MAX_BLOCK, Field, Fixes, Gaussian
 from .regression_kernels import GAMMA, SIGMA_ALPHA, SIGMA_S, SIGMA_V, Scheme, Sums
 
 LOST, WALKS, WALKED, JUMPED, LOG_STEP = range(5)  # places in a chain's tally
-DEGREES = 6  # of the Student t that proposes jumps
+JUMP_DEGREES = 6  # of the Student t that proposes jumps
+WALK_ACCEPTANCE = 0.3  # the share that warm-up aims for
+# numba would compile `transport` twice for a literal False and True.
+FIND_NOISE, REBUILD = cast(bool, np.False_), cast(bool, np.True_)
 
 
-class State(NamedTuple):
+class ChainState(NamedTuple):
     """Where a chain is."""
 
     scales: Array  # in the order of SCALES
     alpha: Array  # (p,)
     xy: Array  # (m + 2, 2)
     gradients: Array  # (terms, m, 2)
+
+
+class Noise(NamedTuple):
+    """What the joint move holds still, in sds."""
+
+    alpha: Array  # (p,)
+    path: Array  # (2m,)
+    scratch: Array  # (2m,): room to work
 
 
 class Tuning(NamedTuple):
@@ -49,7 +60,7 @@ class Tuning(NamedTuple):
 
 
 @inner_kernel
-def log_prior(scheme: Scheme, free: Indices, scales: Array, alpha: Array) -> float:
+def log_prior_density(scheme: Scheme, free: Indices, scales: Array, alpha: Array) -> float:
     """The prior density of the coefficients and of the logarithms of the free scales."""
     total = 0.0
     for which in free:
@@ -63,7 +74,8 @@ def log_prior(scheme: Scheme, free: Indices, scales: Array, alpha: Array) -> flo
     for i in range(len(alpha)):
         shared = scheme.shared_precision[i]
         total -= (scheme.own_precision[i] + shared / scales[SIGMA_ALPHA] ** 2) * alpha[i] ** 2 / 2
-        total -= log_sigma_alpha * (shared > 0)
+        if shared > 0:
+            total -= log_sigma_alpha
     return total
 
 
@@ -74,10 +86,8 @@ def transport(
     field: Field,
     gaussian: Gaussian,
     tuning: Tuning,
-    state: State,
-    alpha_noise: Array,
-    path_noise: Array,
-    white: Array,
+    state: ChainState,
+    noise: Noise,
     rebuild: bool,
 ) -> float:
     """Find the noise behind `state`, or rebuild `state` from it. At the reference gradients::
@@ -88,11 +98,10 @@ def transport(
     Returns the log joint density plus the log Jacobian, ``p log(sigma_v) - log det(A Q) / 2``.
     """
     scales, alpha, m = state.scales, state.alpha, len(scheme.root_dt)
-    sigma = scales[SIGMA_V]
+    alpha_noise, path_noise, white = noise
+    sigma, sigma_alpha = scales[SIGMA_V], scales[SIGMA_ALPHA]
     root, target = np.zeros(tuning.sums.gram.shape[1]), np.zeros((2, len(alpha)))
-    log_det = regression.factor(
-        scheme, tuning.sums, ZERO, sigma, scales[SIGMA_ALPHA], root, target
-    )[0]
+    log_det = regression.factor(scheme, tuning.sums, ZERO, sigma, sigma_alpha, root, target)[0]
     for i in range(len(alpha)):
         mean = target[0, i] - scales[GAMMA] * target[1, i]
         if rebuild:
@@ -115,7 +124,7 @@ def transport(
         paths.find_gradients(field, state.xy, ZERO, m, state.gradients)
     total += paths.log_density(fixes, gaussian, state.xy, state.gradients, ZERO, m)
     jacobian = len(alpha) * math.log(sigma) - log_det / 2
-    return total + log_prior(scheme, tuning.free, scales, alpha) + jacobian
+    return total + log_prior_density(scheme, tuning.free, scales, alpha) + jacobian
 
 
 @kernel
@@ -129,23 +138,25 @@ def propose_scales(
     free = tuning.free
     noise = np.zeros(len(free))
     if jump:
-        step = math.sqrt(DEGREES / (2 * rng.standard_gamma(DEGREES / 2)))
+        step = math.sqrt(JUMP_DEGREES / (2 * rng.standard_gamma(JUMP_DEGREES / 2)))
     for a in range(len(free)):
         noise[a] = step * rng.standard_normal()
     old_distance = new_distance = 0.0
     for a in range(len(free)):
-        value, standard = tuning.center[a] if jump else math.log(old[free[a]]), 0.0
+        value = tuning.center[a] if jump else math.log(old[free[a]])
+        standard = 0.0
         for b in range(len(free)):
             value += tuning.spread[a, b] * noise[b]
             standard += tuning.inverse_spread[a, b] * (math.log(old[free[b]]) - tuning.center[b])
         new[free[a]] = math.exp(value)
-        old_distance, new_distance = old_distance + standard**2, new_distance + noise[a] ** 2
-    ratio = math.log((DEGREES + new_distance) / (DEGREES + old_distance))
-    return ratio * (DEGREES + len(free)) / 2 if jump else 0.0
+        old_distance += standard**2
+        new_distance += noise[a] ** 2
+    ratio = math.log((JUMP_DEGREES + new_distance) / (JUMP_DEGREES + old_distance))
+    return ratio * (JUMP_DEGREES + len(free)) / 2 if jump else 0.0
 
 
 @inner_kernel
-def copy_state(source: State, target: State) -> None:
+def copy_state(source: ChainState, target: ChainState) -> None:
     """Overwrite one state with another."""
     for i in range(len(source.scales)):
         target.scales[i] = source.scales[i]
@@ -156,7 +167,9 @@ def copy_state(source: State, target: State) -> None:
 
 
 @kernel
-def draw_sigma_s(scheme: Scheme, fixes: Fixes, state: State, rng: np.random.Generator) -> None:
+def update_sigma_s(
+    scheme: Scheme, fixes: Fixes, state: ChainState, rng: np.random.Generator
+) -> None:
     """Update sigma_s given the path: conjugate, or by Metropolis beside stated errors."""
     old, xy = state.scales[SIGMA_S], state.xy
     new = old * math.exp(rng.standard_normal() * 2 / math.sqrt(len(fixes.left)))
@@ -167,7 +180,8 @@ def draw_sigma_s(scheme: Scheme, fixes: Fixes, state: State, rng: np.random.Gene
         j, far = fixes.left[k], fixes.fraction[k]
         dx = fixes.xy[k, 0] - xy[j, 0] - far * (xy[j + 1, 0] - xy[j, 0])
         dy = fixes.xy[k, 1] - xy[j, 1] - far * (xy[j + 1, 1] - xy[j, 1])
-        n, squares = n + 2 * fixes.real[k], squares + fixes.real[k] * (dx * dx + dy * dy)
+        n += 2 * fixes.real[k]
+        squares += fixes.real[k] * (dx * dx + dy * dy)
         if fixes.any_stated and fixes.real[k]:
             for sd, sign in ((new, -0.5), (old, 0.5)):
                 xx, yy = fixes.error[k, 0, 0] + sd * sd, fixes.error[k, 1, 1] + sd * sd
@@ -182,7 +196,7 @@ def draw_sigma_s(scheme: Scheme, fixes: Fixes, state: State, rng: np.random.Gene
 
 
 @kernel
-def draw_sigma_alpha(scheme: Scheme, state: State, rng: np.random.Generator) -> None:
+def update_sigma_alpha(scheme: Scheme, state: ChainState, rng: np.random.Generator) -> None:
     """Update sigma_alpha given the spline weights."""
     n = squares = 0.0
     for i in range(len(state.alpha)):
@@ -192,14 +206,82 @@ def draw_sigma_alpha(scheme: Scheme, state: State, rng: np.random.Generator) -> 
 
 
 @kernel
-def advance(
+def update_parameters(
+    scheme: Scheme,
+    fixes: Fixes,
+    free: Indices,
+    state: ChainState,
+    sums: Sums,
+    rng: np.random.Generator,
+) -> None:
+    """Update each parameter given the path, whose regression is in `sums`."""
+    regression.draw_given_sigma(scheme, sums, ZERO, state.scales, state.alpha, rng)
+    regression.update_sigma_v(scheme, sums, ZERO, state.scales, state.alpha, rng)
+    for which in free:
+        if which == SIGMA_S:
+            update_sigma_s(scheme, fixes, state, rng)
+        elif which == SIGMA_ALPHA:
+            update_sigma_alpha(scheme, state, rng)
+
+
+@kernel
+def move_jointly(
     scheme: Scheme,
     fixes: Fixes,
     field: Field,
     gaussian: Gaussian,
     tuning: Tuning,
-    state: State,
-    trial: State,
+    state: ChainState,
+    trial: ChainState,
+    noise: Noise,
+    tally: Array,
+    rng: np.random.Generator,
+) -> bool:
+    """Try the joint move by a random walk, sometimes, and then by a jump.
+
+    Returns whether the last was accepted, in which case `gaussian` is that of the new state.
+    """
+    copy_state(state, trial)
+    current = transport(scheme, fixes, field, gaussian, tuning, trial, noise, FIND_NOISE)
+    n_tries = 2 if rng.random() < tuning.walks else 1
+    for attempt in range(n_tries):
+        jump = tuning.jumps and attempt == n_tries - 1
+        copy_state(state, trial)
+        step = math.exp(tally[LOG_STEP])
+        log_ratio = propose_scales(tuning, state.scales, trial.scales, step, jump, rng)
+        if scheme.tied_gamma:
+            trial.scales[GAMMA] = trial.scales[SIGMA_V]
+        proposed = transport(scheme, fixes, field, gaussian, tuning, trial, noise, REBUILD)
+        accepted = paths.accept(proposed - current + log_ratio, rng)
+        if accepted:
+            copy_state(trial, state)
+            current = proposed
+            tally[JUMPED if jump else WALKED] += 1
+        if not jump:
+            tally[WALKS] += 1
+            if tuning.adapting:
+                tally[LOG_STEP] += 0.15 * (accepted - WALK_ACCEPTANCE)
+    return accepted
+
+
+@kernel
+def longest_block(order: int, blocks: bool, rng: np.random.Generator) -> int:
+    """Draw a limit. Long blocks cross gaps in the fixes; short ones succeed near the centre."""
+    longest = int(16 * (MAX_BLOCK / 16) ** rng.random()) if blocks else 1
+    if order == 1 and rng.random() < 0.15:
+        return min(longest, 2)  # a strong drift can pin every longer block to the centre
+    return longest
+
+
+@kernel
+def run_iterations(
+    scheme: Scheme,
+    fixes: Fixes,
+    field: Field,
+    gaussian: Gaussian,
+    tuning: Tuning,
+    state: ChainState,
+    trial: ChainState,
     sums: Sums,
     tally: Array,
     rejections: Array,
@@ -209,15 +291,12 @@ def advance(
     """Run an iteration for each row of `out`, and record the scales and coefficients there."""
     m, n_scales, p = len(scheme.root_dt), len(state.scales), len(state.alpha)
     y, z = np.zeros((m, 2)), np.zeros((m, 2))
-    alpha_noise, path_noise, white = np.zeros(p), np.zeros(2 * m), np.zeros(2 * m)
-    accepted = False
+    noise = Noise(np.zeros(p), np.zeros(2 * m), np.zeros(2 * m))
+    gaussian_is_ready = False
     for iteration in range(len(out)):
-        if not accepted:  # an accepted joint move has left `gaussian` ready
+        if not gaussian_is_ready:
             paths.set_parameters(scheme, fixes, state.scales, state.alpha, gaussian)
-        # Long blocks cross gaps between fixes; short ones are accepted near the centre.
-        longest = int(16 * (MAX_BLOCK / 16) ** rng.random()) if tuning.blocks else 1
-        if scheme.order == 1 and rng.random() < 0.15:
-            longest = min(longest, 2)  # a strong drift can pin every longer block to the centre
+        longest = longest_block(scheme.order, tuning.blocks, rng)
         tally[LOST] += paths.update_path(
             fixes, field, gaussian, state.xy, state.gradients, trial.xy, trial.gradients,
             longest, tuning.revisits, rejections, rng,
@@ -225,41 +304,11 @@ def advance(
 
         regression.differences(scheme, state.xy, y, z)
         regression.reduce_path(scheme, y, z, state.gradients, sums, ZERO)
-        regression.draw_given_sigma(scheme, sums, ZERO, state.scales, state.alpha, rng)
-        regression.draw_sigma_v(scheme, sums, ZERO, state.scales, state.alpha, rng)
-        for which in tuning.free:
-            if which == SIGMA_S:
-                draw_sigma_s(scheme, fixes, state, rng)
-            elif which == SIGMA_ALPHA:
-                draw_sigma_alpha(scheme, state, rng)
-
-        current = 0.0
-        for move in range(3 if tuning.blocks and len(tuning.free) else 0):
-            # Move 0 only finds the noise. Move 1 is a random walk, and move 2 a jump.
-            jump, log_ratio = move == 2 and tuning.jumps, 0.0
-            if move == 1 and rng.random() >= tuning.walks:
-                continue
-            copy_state(state, trial)
-            if move > 0:
-                step = math.exp(tally[LOG_STEP])
-                log_ratio = propose_scales(tuning, state.scales, trial.scales, step, jump, rng)
-                if scheme.tied_gamma:
-                    trial.scales[GAMMA] = trial.scales[SIGMA_V]
-            proposed = transport(
-                scheme, fixes, field, gaussian, tuning, trial, alpha_noise, path_noise, white,
-                move > 0,
-            )  # fmt: skip
-            if move == 0:
-                current = proposed
-                continue
-            accepted = paths.accept(proposed - current + log_ratio, rng)
-            if accepted:
-                copy_state(trial, state)
-                current = proposed
-            tally[JUMPED if jump else WALKED] += accepted
-            tally[WALKS] += not jump
-            if tuning.adapting and not jump:
-                tally[LOG_STEP] += 0.15 * (accepted - 0.3)
+        update_parameters(scheme, fixes, tuning.free, state, sums, rng)
+        if tuning.blocks and len(tuning.free):
+            gaussian_is_ready = move_jointly(
+                scheme, fixes, field, gaussian, tuning, state, trial, noise, tally, rng
+            )
 
         for i in range(n_scales):
             out[iteration, i] = state.scales[i]

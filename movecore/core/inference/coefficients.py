@@ -15,18 +15,19 @@ class Coefficients:
     """One vector, alpha, holds every constant coefficient and every spline weight."""
 
     def __init__(self, model: Model, paths: Paths, min_spacing: float) -> None:
-        self.terms, trips = model.potential, [paths.t[rows] for rows in runs(paths.trip)]
+        self.terms = model.potential
+        trips = [paths.t[rows] for rows in runs(paths.trip)]
         if min(map(len, trips)) < 2:
             raise ValueError(
                 "Each trip needs at least two times on the grid. Check the trip numbers."
             )
         times = paths.t if paths.track is None else paths.track.t
-        sizes: list[list[int]] = [[]]
+        for_beta = []
         for t in trips:
             n_fixes = np.count_nonzero((times >= t[0]) & (times <= t[-1]))
             useful = max((np.ptp(t) / min_spacing) ** 2, FEW_FIXES)
-            sizes[0].append(model.n_splines(np.ptp(t), min(float(n_fixes), useful)))
-        sizes += [[term.n_basis or 0] * len(trips) for term in model.terms]
+            for_beta.append(model.n_splines(np.ptp(t), min(float(n_fixes), useful)))
+        sizes = [for_beta, *([term.n_basis or 0] * len(trips) for term in model.terms)]
         self.bases = [Basis.over(paths.t, paths.trip, n) if any(n) else Basis() for n in sizes]
 
         # Coefficients go in order of time, which keeps X'X within a band.

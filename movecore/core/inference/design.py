@@ -11,6 +11,7 @@ from .coefficients import Coefficients
 from .regression_kernels import SCALES, Scheme, Sums
 
 FLAT_ON_SD = (-0.5, 0.0)  # as an inverse gamma on the variance
+NamedDraws = tuple[dict[str, Array], dict[str, tuple[Basis, Array]]]  # scalars, and curves
 
 
 class Design:
@@ -24,6 +25,7 @@ class Design:
         further = {"sigma_s": paths.track is not None, "sigma_alpha": coefficients.has_sigma_alpha}
         self.scales = [*model.scales, *(name for name, present in further.items() if present)]
         change, drag, root_dt = _stencils(paths, model.order, own_velocity)
+        self.longest_step = float(root_dt.max() ** 2)
         p = len(coefficients)
         n_steps = np.count_nonzero(root_dt)
         if n_steps < max(3, p / 2 + 1):
@@ -32,7 +34,8 @@ class Design:
                 "Use a shorter step or a smaller n_basis."
             )
         columns, weights = coefficients.nonzero(paths.t)
-        first = np.arange(p)
+        at_knots = 1 + np.flatnonzero(np.diff(columns, axis=0).any(axis=1))
+        first = np.arange(p)  # each row of X'X starts at the first column that acts along with it
         np.minimum.at(first, columns.ravel(), np.repeat(columns.min(axis=1), columns.shape[1]))
         base = np.cumsum(np.arange(p) - first + 1) - np.arange(p) - 1
 
@@ -45,9 +48,7 @@ class Design:
             columns=columns,
             weights=np.hstack(weights),
             term=np.repeat(np.arange(len(weights)), [w.shape[1] for w in weights]),
-            stretches=np.r_[
-                0, 1 + np.flatnonzero(np.diff(columns, axis=0).any(axis=1)), len(columns)
-            ],
+            stretches=np.r_[0, at_knots, len(columns)],
             n_residuals=2 * int(n_steps),
             first=first,
             base=base,
@@ -86,9 +87,7 @@ class Design:
             )
         return sums
 
-    def name_draws(
-        self, scales: Array, alpha: Array
-    ) -> tuple[dict[str, Array], dict[str, tuple[Basis, Array]]]:
+    def name_draws(self, scales: Array, alpha: Array) -> NamedDraws:
         """Return the scalars and the curves in (chain, draw, ...) arrays of draws."""
         constants, curves = self.coefficients.split(alpha)
         named = {name: scales[..., SCALES.index(name)].copy() for name in self.scales}
@@ -96,11 +95,13 @@ class Design:
 
 
 def _stencils(paths: Paths, order: int, own_velocity: bool) -> tuple[Array, Array, Array]:
-    within = np.diff(paths.trip, append=-1 + paths.trip[0]) == 0
+    """Return the `change`, `drag` and `root_dt` of a `Scheme`."""
+    within = np.append(np.diff(paths.trip) == 0, False)
     dt = np.where(within, np.diff(paths.t, append=0), 1.0)
     if order == 2 and not own_velocity:  # a change of velocity takes three positions
         within &= np.roll(within, -1)
-    root_dt, speed, zero = np.sqrt(dt) * within, 1 / dt, np.zeros(len(dt))
+    root_dt = np.where(within, np.sqrt(dt), 0.0)
+    speed, zero = 1 / dt, np.zeros(len(dt))
     if order == 1:
         change, drag = [-speed, speed, zero], [zero] * 3
     else:

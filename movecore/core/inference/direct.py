@@ -32,7 +32,7 @@ class Collapsed:
         parts = kernels.collapse(scheme, sums, sigma, sigma_alpha, fit)
         self.log_det, yy, yz, zz = parts[:4]
         self._unexplained = parts[1:4] - parts[4:]
-        self.gamma = sigma * scheme.tied_gamma
+        self.gamma = sigma if scheme.tied_gamma else np.zeros_like(sigma)
         self.gamma_variance = np.zeros_like(sigma)
         prior = 2 * scheme.prior_shape[SIGMA_V] * log_sigma + scheme.prior_scale[SIGMA_V] / sigma**2
         density = -(scheme.n_residuals - len(scheme.first)) * log_sigma - self.log_det / 2 - prior
@@ -122,7 +122,8 @@ def _draw_from_cells(
     heights = log_density((edges[..., 1:] + edges[..., :-1]) / 2)
     mass = np.exp(heights - heights.max(axis=1, keepdims=True)) * np.diff(edges)
     cumulative = np.pad(np.cumsum(mass, axis=1), ((0, 0), (1, 0)))
-    edges, draws = np.broadcast_to(edges, cumulative.shape), rng.uniform(size=path.shape)
+    edges = np.broadcast_to(edges, cumulative.shape)
+    draws = rng.uniform(size=path.shape)
     for k in np.unique(path):
         draws[path == k] = np.interp(draws[path == k], cumulative[k] / cumulative[k, -1], edges[k])
     return draws
@@ -173,7 +174,8 @@ def search_sigma_alpha(scheme: Scheme, sums: Sums) -> pd.DataFrame:
         for i in wanted:
             dic, penalty, mode = score(scheme, sums, 10 ** (i / 8), mode)
             rows[i] = 10 ** (i / 8), dic, penalty
-        low, high, least = min(rows), max(rows), min(row[1] for row in rows.values())
+        low, high = min(rows), max(rows)
+        least = min(row[1] for row in rows.values())
         tied_for_best = {i for i, row in rows.items() if row[1] < least + NEGLIGIBLE}
         if low in tied_for_best and low > noise - 16:
             wanted = range(low - 4, low)

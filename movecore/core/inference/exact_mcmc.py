@@ -8,19 +8,30 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from ..._support.common import Array, Indices, Seed, choice, count, positive
+from ..._support.common import (
+    Array,
+    Indices,
+    Seed,
+    check_n_jobs,
+    choice,
+    count,
+    flag,
+    generator,
+    positive,
+)
 from ..._support.draws import MAX_R_HAT
+from ..._support.memory import available_memory, check_memory
 from ..._support.progress import progress_bar
 from ..aid import AID, fit_aid
 from ..models import Model, warn_if_step_is_long
 from ..paths import Paths
 from ..posterior import Posterior
-from ..track import Track
+from ..track import Track, fix_gaps
 from . import direct
 from .arguments import check_maps, check_model, warn_if_terms_overlap
 from .chain import Chain, Reference, pack_field, pack_fixes
 from .chain_kernels import JUMPED, LOG_STEP, LOST, WALKED, WALKS, Tuning
-from .design import Design
+from .design import Design, NamedDraws
 from .imputation import on_model_grid
 from .pilot import design_for
 from .regression_kernels import GAMMA, SCALES
@@ -32,6 +43,7 @@ WARMUP_WINDOWS = (0.15, 0.2, 0.25, 0.4)
 POINTS_PER_CALL = 200_000  # about a tenth of a second, so that Ctrl-C is felt at once
 PATHS_PER_CHAIN = 8
 MAX_DOUBLINGS = 4
+BYTES_PER_CHAIN_POINT = 800  # a chain's states, its band of the precision and the paths it keeps
 # Beyond gamma * step = 1 the velocity reverses at each step, and at 2 a chain is caught for good.
 RUNAWAY = 1.5
 # Extra blocks for each grid point: where every block is rejected, and at most on average.
@@ -71,8 +83,8 @@ def exact(
         Each starts from its own CTCRW path and its own scales.
     draws : int, optional
         Draws to keep from each chain. By default there are 2.5 times `target_ess`, and that is
-        doubled, up to 16-fold, until the chains have converged. The run ends early if the
-        friction runs away, as it does when the fixes are too sparse to measure it.
+        doubled, up to 16-fold, until the chains have converged. The run ends early if memory
+        is short, or if the friction runs away, as when the fixes are too sparse to measure it.
     warmup : int
         Iterations that tune the sampler and are discarded.
     target_ess : float
@@ -113,47 +125,52 @@ def exact(
     count("warmup", warmup, least=20)
     batch = max(int(2.5 * positive("target_ess", target_ess)), PATHS_PER_CHAIN)
     batch = batch if draws is None else count("draws", draws, least=PATHS_PER_CHAIN)
-    threads = joblib.effective_n_jobs(n_jobs)
+    step = None if step is None else positive("step", step)
+    check_n_jobs(n_jobs)
+    progress = flag("progress", progress)
+    rng = generator(seed)
 
-    rng, aid = np.random.default_rng(seed), fit_aid(track, sigma_s=sigma_s, allow_brownian=True)
+    aid = fit_aid(track, sigma_s=sigma_s, allow_brownian=True)
+    n_points = fix_gaps(track).sum() / (step or aid.default_step) + len(track)
+    on_paths = chains * n_points * BYTES_PER_CHAIN_POINT
+    check_memory(on_paths, f"Running {chains:,} chain(s)", "Use fewer chains or a longer step.")
     starts = on_model_grid(model, aid.sample(chains, step, seed=rng))
     check_maps(model, starts)
     design = design_for(model, starts)
     warn_if_terms_overlap(design, starts)
+    needed = on_paths + _bytes_of_draws(design, chains * max(batch, warmup))
+    check_memory(needed, "Keeping the draws", "Lower draws, warmup, target_ess or chains.")
     given = {"sigma_s": aid.fixed_sigma_s, "sigma_alpha": model.sigma_alpha}
     fixed = {name: float(value) for name, value in given.items() if value is not None}
     team, free = start_chains(design, aid, starts, fixed, rng)
 
-    longest_step = design.scheme.root_dt.max() ** 2
+    threads = min(joblib.effective_n_jobs(n_jobs), chains)
     bar = progress_bar(progress, total=warmup + batch, desc="exact MCMC")
-    with bar, ThreadPoolExecutor(min(threads, chains)) as pool:
+    with bar, ThreadPoolExecutor(threads) as pool:
         runner = _Runner(team, pool, bar)
         tuning = _warm_up(runner, free, warmup, blocks)
-        kept: list[Array] = []
-        visited: list[Array] = []
-        for doubling in range(MAX_DOUBLINGS + 1):
-            visited = visited[1::2]  # so they stay evenly spaced, and as many
-            for rows in runner.stretches(tuning, batch, PATHS_PER_CHAIN - len(visited)):
-                kept.append(rows)
-                visited.append(np.array([chain.state.xy[:-2] for chain in team]))
-                gamma = np.median(rows[..., GAMMA], axis=1)
-                ran_away = design.scheme.free_gamma and not np.all(gamma * longest_step < RUNAWAY)
-                if ran_away and draws is None and rows.shape[1] >= 4:  # enough for diagnostics
-                    break
-            samples = np.concatenate(kept, axis=1)
-            paths = replace(
-                starts, xy=np.concatenate(visited), velocity=None, at_fixes=None, source="exact"
-            )
-            rates = _acceptance(team, samples.shape[1], blocks and len(free) > 0)
-            named = design.name_draws(*np.split(samples, [len(SCALES)], axis=-1))
+        for _ in range(MAX_DOUBLINGS + 1):
+            runner.sample(tuning, batch, stop_at_runaway=draws is None)
+            batch = runner.n_draws  # so that the next round doubles them
+            scalars, curves = runner.named_draws()
             post = Posterior(
-                model, method, paths, fixed, None, rates, *named, target_ess=target_ess
+                model=model,
+                method=method,
+                paths=runner.visited_paths(starts),
+                fixed=fixed,
+                dic=None,
+                acceptance=_acceptance(team, batch, moved_jointly=blocks and len(free) > 0),
+                scalars=scalars,
+                curves=curves,
+                target_ess=target_ess,
             )
-            if ran_away or draws is not None or doubling == MAX_DOUBLINGS or post.converged:
+            can_double = _bytes_of_draws(design, 2 * chains * batch) < available_memory()
+            if draws is not None or runner.ran_away or not can_double or post.converged:
                 break
-            batch = samples.shape[1]
             bar.total += batch
-    if ran_away and not post.converged:
+
+    longest_step = design.longest_step
+    if runner.ran_away and not post.converged:
         warnings.warn(
             "The chains have not converged, so do not report this result. The friction ran away, "
             "and running longer will not help: the fixes are too sparse to measure it, or the step "
@@ -162,10 +179,15 @@ def exact(
             stacklevel=2,
         )
         return post
-    warn_if_step_is_long(np.median(samples[..., GAMMA]), longest_step)
+    warn_if_step_is_long(np.median(scalars.get("gamma", 0.0)), longest_step)
     if not post.converged:
-        warnings.warn(_advice(post, samples.shape[1], warmup, target_ess), stacklevel=2)
+        warnings.warn(_advice(post, runner.n_draws, warmup, target_ess), stacklevel=2)
     return post
+
+
+def _bytes_of_draws(design: Design, n_draws: int) -> float:
+    copies = 8  # as they are kept, joined, named and ranked for their diagnostics
+    return 8.0 * copies * n_draws * (len(SCALES) + len(design.coefficients))
 
 
 def start_chains(
@@ -175,8 +197,8 @@ def start_chains(
     model, track = design.model, aid.track
     tied = set(model.scales) - set(model.free_scales)
     sampled = np.isin(SCALES, list(set(design.scales) - tied - set(fixed)))
-    hops, gaps = np.linalg.norm(np.diff(track.xy, axis=0), axis=1), np.diff(track.t)
-    speed = hops.sum() / gaps.sum()
+    hops = np.linalg.norm(np.diff(track.xy, axis=0), axis=1)
+    speed = hops.sum() / np.diff(track.t).sum()
     # The AID may have put the error at zero, where its logarithm is lost.
     error = max(aid.params["sigma_s"], 0.02 * np.median(hops[hops > 0]))
     rate = min(aid.params["gamma"], 1 / np.median(np.diff(starts.t))) if model.scales else 1
@@ -184,12 +206,13 @@ def start_chains(
     if design.scheme.free_sigma_v:
         mode, _ = direct.find_peak(design.scheme, design.reduce(starts), guess["sigma_alpha"])
         guess["sigma_v"] = np.exp(mode.mean())
-    shared = design, pack_fixes(design, starts, track), pack_field(design)
+    fixes, field = pack_fixes(design, starts, track), pack_field(design)
     team = []
     for k, chain_seed in enumerate(rng.integers(2**63, size=len(starts))):
         scatter = np.exp(rng.uniform(-0.7, 0.7, len(SCALES)) * sampled)
         scales = scatter * [guess[name] for name in SCALES]
-        team.append(Chain(*shared, starts[k], scales, np.random.default_rng(chain_seed)))
+        own_rng = np.random.default_rng(chain_seed)
+        team.append(Chain(design, fixes, field, starts[k], scales, own_rng))
     return team, np.flatnonzero(sampled)
 
 
@@ -199,6 +222,32 @@ class _Runner:
     def __init__(self, team: list[Chain], pool: ThreadPoolExecutor, bar: "tqdm") -> None:
         self.team, self._pool, self._bar = team, pool, bar
         self._per_call = max(POINTS_PER_CALL // len(team[0].state.xy), 1)
+        self._kept: list[Array] = []
+        self._visited: list[Array] = []
+        self.n_draws, self.ran_away = 0, False
+
+    def sample(self, tuning: Tuning, iterations: int, stop_at_runaway: bool) -> None:
+        """Keep more draws, and a few of the paths on the way."""
+        design = self.team[0].design
+        self._visited = self._visited[1::2]  # so they stay evenly spaced, and as many
+        for rows in self.stretches(tuning, iterations, PATHS_PER_CHAIN - len(self._visited)):
+            self._kept.append(rows)
+            self._visited.append(np.array([chain.state.xy[:-2] for chain in self.team]))
+            self.n_draws += rows.shape[1]
+            friction = np.median(rows[..., GAMMA], axis=1) * design.longest_step
+            self.ran_away = design.scheme.free_gamma and not np.all(friction < RUNAWAY)
+            if self.ran_away and stop_at_runaway and rows.shape[1] >= 4:  # enough for diagnostics
+                return
+
+    def named_draws(self) -> NamedDraws:
+        """Return the scalars and the curves that have been kept."""
+        scales, alpha = np.split(np.concatenate(self._kept, axis=1), [len(SCALES)], axis=-1)
+        return self.team[0].design.name_draws(scales, alpha)
+
+    def visited_paths(self, starts: Paths) -> Paths:
+        """Return the paths that have been kept, on the grid of `starts`."""
+        xy = np.concatenate(self._visited)
+        return replace(starts, xy=xy, velocity=None, at_fixes=None, source="exact")
 
     def stretches(self, tuning: Tuning, iterations: int, parts: int) -> Iterator[Array]:
         """Yield (chain, iteration, parameter) draws, pausing `parts` times on the way."""
@@ -224,7 +273,8 @@ def _warm_up(runner: _Runner, free: Indices, iterations: int, blocks: bool) -> T
     tuning = tuning._replace(spread=0.1 * np.eye(len(free)), jumps=False)
     team[0].advance(tuning, 0)  # compile on the main thread, where Ctrl-C can stop it
     for share in WARMUP_WINDOWS:
-        length, reference, settled = round(share * iterations), Reference(), []
+        length = round(share * iterations)
+        reference, settled = Reference(), []
         for part, rows in enumerate(runner.stretches(tuning, length, min(length, 6))):
             if part >= 2:  # the first third of a window may still be drifting
                 reference.add(team)
@@ -233,13 +283,13 @@ def _warm_up(runner: _Runner, free: Indices, iterations: int, blocks: bool) -> T
         if blocks and team[0].design.model.order == 2:
             rejected = np.mean([chain.rejections for chain in team], axis=0) / length
             wanted = np.cumsum(REVISITS * rejected**2)
-            tuning = tuning._replace(
-                revisits=wanted / max(wanted[-1] / len(wanted) / MOST_REVISITS, 1)
-            )
+            excess = max(wanted[-1] / len(wanted) / MOST_REVISITS, 1)
+            tuning = tuning._replace(revisits=wanted / excess)
         tally = np.mean([chain.tally for chain in team], axis=0)
         # Where most jumps are accepted, as with one scale, a walk seldom repays its cost.
         missed = 1 - tally[JUMPED] / length
-        tuning = tuning._replace(walks=float(np.clip(4 * missed**2, 0.1, 1) * (len(free) > 1)))
+        walks = float(np.clip(4 * missed**2, 0.1, 1)) if len(free) > 1 else 0.0
+        tuning = tuning._replace(walks=walks)
         for chain in team:
             chain.tally[:] = chain.rejections[:] = 0
             chain.tally[LOG_STEP] = tally[LOG_STEP] if share == WARMUP_WINDOWS[-1] else 0
@@ -258,10 +308,8 @@ def _acceptance(team: list[Chain], iterations: int, moved_jointly: bool) -> dict
 
 def _advice(post: Posterior, draws: int, warmup: int, target_ess: float) -> str:
     table = post.diagnostics()
-    ess, r_hat = (
-        table[["ess_bulk", "ess_tail"]].min(axis=1).fillna(0),
-        table["r_hat"].fillna(np.inf),
-    )
+    ess = table[["ess_bulk", "ess_tail"]].min(axis=1).fillna(0)
+    r_hat = table["r_hat"].fillna(np.inf)
     cure = f"Run longer, with draws={4 * draws} and warmup={4 * warmup}."
     if post.method == "single-site":
         cure += ' Or use method="block".'

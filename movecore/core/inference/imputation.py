@@ -6,8 +6,9 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from ..._support.common import Seed, choice, count
+from ..._support.common import Array, Indices, Seed, choice, count, generator
 from ..._support.grid import join_fix_times
+from ..._support.memory import check_memory
 from ..models import Model, warn_if_step_is_long
 from ..paths import Paths
 from ..posterior import Posterior, Velocity
@@ -15,7 +16,7 @@ from . import direct
 from . import regression_kernels as kernels
 from .arguments import check_maps, check_model, warn_if_terms_overlap
 from .pilot import design_for
-from .regression_kernels import SCALES
+from .regression_kernels import GAMMA, SCALES, SIGMA_ALPHA, SIGMA_S, SIGMA_V, Scheme, Sums
 
 VELOCITIES = get_args(Velocity)
 
@@ -82,47 +83,74 @@ def two_stage(
             'velocity="aid" needs a second-order model and paths that carry velocities. '
             'Use velocity="difference".'
         )
+    rng = generator(seed)
     check_maps(model, paths)
     used = on_model_grid(model, paths)
     design = design_for(model, used, own_velocity)
     warn_if_terms_overlap(design, used)
-    scheme, sums, rng = design.scheme, design.reduce(used), np.random.default_rng(seed)
+    iterations = 2 * draws if as_chain else draws
+    floats = chains * iterations * 2 * (len(SCALES) + len(design.coefficients))
+    check_memory(8 * floats, f"Keeping {chains * draws:,} draws", "Lower draws or chains.")
+    scheme, sums = design.scheme, design.reduce(used)
 
-    fixed, dic, sigma_alpha = {}, None, float(model.sigma_alpha or 1)
+    fixed, dic = {}, None
+    sigma_alpha = float(model.sigma_alpha or 1)
     if design.coefficients.has_sigma_alpha:
         if model.sigma_alpha is None:
             dic = direct.search_sigma_alpha(scheme, sums)
             sigma_alpha = float(dic["sigma_alpha"][dic["dic"].idxmin()])
         fixed["sigma_alpha"] = sigma_alpha
 
-    path = rng.integers(len(paths), size=(chains, 2 * draws if as_chain else draws))
-    scales = np.ones((*path.shape, len(SCALES)))
-    alpha = np.empty((*path.shape, len(design.coefficients)))
-    scale = dict(zip(SCALES, np.moveaxis(scales, -1, 0), strict=True))  # views of `scales`
-    scale["gamma"][:], scale["sigma_alpha"][:] = 0, sigma_alpha
-    if scheme.free_sigma_v:
-        scale["sigma_v"][:] = direct.draw_sigma_v(scheme, sums, sigma_alpha, path, rng)
-        if as_chain:
-            scale["sigma_v"][:, 0] *= np.exp(rng.uniform(-1, 1, chains))  # dispersed starts
-    for c in range(chains):
-        kernels.draw_many(scheme, sums, path[c], scales[c], alpha[c], as_chain, rng)
+    chosen = rng.integers(len(paths), size=(chains, iterations))  # the path behind each draw
+    scales, alpha = _draw_movement(scheme, sums, sigma_alpha, chosen, as_chain, rng)
     if paths.track is not None and paths.sigma_s is not None:
-        scale["sigma_s"][:] = fixed["sigma_s"] = paths.sigma_s
+        scales[..., SIGMA_S] = fixed["sigma_s"] = paths.sigma_s
     elif paths.track is not None:
         # The straight line between grid points would add its own miss to the tag's error.
         at_fixes = paths.at(paths.track.t) if paths.at_fixes is None else paths.at_fixes
         misfit = at_fixes - paths.track.xy
-        scale["sigma_s"][:] = direct.draw_sigma_s(scheme, misfit, paths.track.error, path, rng)
+        scales[..., SIGMA_S] = direct.draw_sigma_s(scheme, misfit, paths.track.error, chosen, rng)
 
-    named = design.name_draws(scales[:, -draws:], alpha[:, -draws:])
-    post = Posterior(model, method, paths, fixed, dic, {}, *named, velocity=velocity)
-    warn_if_step_is_long(np.median(scale["gamma"][:, -draws:]), scheme.root_dt.max() ** 2)
+    scalars, curves = design.name_draws(scales[:, -draws:], alpha[:, -draws:])
+    post = Posterior(
+        model=model,
+        method=method,
+        paths=paths,
+        fixed=fixed,
+        dic=dic,
+        acceptance={},
+        scalars=scalars,
+        curves=curves,
+        velocity=velocity,
+    )
+    warn_if_step_is_long(np.median(scalars.get("gamma", 0.0)), design.longest_step)
     if as_chain and not post.converged:
         warnings.warn(
             'The chains have not converged: see .diagnostics(). Use more draws, or "direct".',
             stacklevel=2,
         )
     return post
+
+
+def _draw_movement(
+    scheme: Scheme,
+    sums: Sums,
+    sigma_alpha: float,
+    chosen: Indices,
+    as_chain: bool,
+    rng: np.random.Generator,
+) -> tuple[Array, Array]:
+    """Return the scales and the coefficients, drawn once given each of the `chosen` paths."""
+    scales = np.ones((*chosen.shape, len(SCALES)))
+    scales[..., GAMMA], scales[..., SIGMA_ALPHA] = 0, sigma_alpha
+    if scheme.free_sigma_v:
+        scales[..., SIGMA_V] = direct.draw_sigma_v(scheme, sums, sigma_alpha, chosen, rng)
+        if as_chain:
+            scales[:, 0, SIGMA_V] *= np.exp(rng.uniform(-1, 1, len(chosen)))  # dispersed starts
+    alpha = np.empty((*chosen.shape, len(scheme.first)))
+    for chain, own in enumerate(chosen):
+        kernels.draw_many(scheme, sums, own, scales[chain], alpha[chain], as_chain, rng)
+    return scales, alpha
 
 
 def on_model_grid(model: Model, paths: Paths) -> Paths:

@@ -67,7 +67,8 @@ def find_gradients(field: Field, xy: Array, lo: int, hi: int, gradients: Array) 
                 gradients[term, j, 0], gradients[term, j, 1] = x * inverse, y * inverse
             elif 0 <= x / cell < nx - 1 and 0 <= y / cell < ny - 1:
                 ix, iy = int(x / cell), int(y / cell)
-                fx, fy, row = x / cell - ix, y / cell - iy, offset + ix * ny + iy
+                fx, fy = x / cell - ix, y / cell - iy
+                row = offset + ix * ny + iy
                 for a in range(2):
                     west = (1 - fy) * slopes[row, a] + fy * slopes[row + 1, a]
                     east = (1 - fy) * slopes[row + ny, a] + fy * slopes[row + ny + 1, a]
@@ -81,17 +82,31 @@ def set_parameters(
     scheme: Scheme, fixes: Fixes, scales: Array, alpha: Array, gaussian: Gaussian
 ) -> float:
     """Fill in `gaussian`, and return the log of the density's normalising factor."""
-    stencil, strength = gaussian.stencil, gaussian.strength
-    weight, band = gaussian.weight, gaussian.band
-    inverse, gamma, variance = 1 / scales[SIGMA_V], scales[GAMMA], scales[SIGMA_S] ** 2
-    change, drag, root_dt, error = scheme.change, scheme.drag, scheme.root_dt, fixes.error
+    inverse = 1 / scales[SIGMA_V]
+    set_strength(scheme, alpha, inverse, gaussian.strength)
+    set_movement(scheme, scales[GAMMA], inverse, gaussian.stencil, gaussian.band)
+    log_factor = scheme.n_residuals * math.log(inverse)
+    return add_fixes(fixes, scales[SIGMA_S] ** 2, gaussian.weight, gaussian.band, log_factor)
+
+
+@inner_kernel
+def set_strength(scheme: Scheme, alpha: Array, inverse: float, strength: Array) -> None:
+    """Sum each term's splines at every grid point. `inverse` is 1 / sigma_v."""
+    root_dt = scheme.root_dt
     strength.fill(0.0)
     for s in range(len(scheme.stretches) - 1):
         lo, hi = np.uint64(scheme.stretches[s]), np.uint64(scheme.stretches[s + 1])
         for q in range(len(scheme.term)):
-            term, size = np.uint64(scheme.term[q]), alpha[scheme.columns[lo, q]] * inverse
+            term = np.uint64(scheme.term[q])
+            size = alpha[scheme.columns[lo, q]] * inverse
             for j in range(lo, hi):
                 strength[term, j] += size * scheme.weights[j, q] * root_dt[j]
+
+
+@inner_kernel
+def set_movement(scheme: Scheme, gamma: float, inverse: float, stencil: Array, band: Array) -> None:
+    """Write each step's stencil, and the precision that the steps alone give the path."""
+    change, drag = scheme.change, scheme.drag
     here = next_ = link = 0.0  # what earlier steps added to this point, the next, and between
     to_last = to_second_last = waiting = 0.0
     for j in range(len(stencil)):
@@ -105,7 +120,15 @@ def set_parameters(
         here, next_ = next_ + b * b, c * c
         to_last, link = link + a * b, b * c
         to_second_last, waiting = waiting, a * c
-    log_factor, last_det, log_det = scheme.n_residuals * math.log(inverse), 1.0, 0.0
+
+
+@inner_kernel
+def add_fixes(
+    fixes: Fixes, variance: float, weight: Array, band: Array, log_factor: float
+) -> float:
+    """Add each fix's precision to `band`, and return `log_factor` with the fixes' part added."""
+    error = fixes.error
+    last_det, log_det = 1.0, 0.0
     for k in range(len(weight)):
         extra = fixes.real[k] * variance
         xx, xy, yy = error[k, 0, 0] + extra, error[k, 0, 1], error[k, 1, 1] + extra
@@ -116,7 +139,8 @@ def set_parameters(
         scale = 1 / det
         xx, xy, yy = yy * scale, -xy * scale, xx * scale
         weight[k, 0], weight[k, 1], weight[k, 2] = xx, xy, yy
-        i, far = max(2 * fixes.left[k], 0), fixes.fraction[k]
+        i = max(2 * fixes.left[k], 0)
+        far = fixes.fraction[k]
         near = 1 - far
         for row, share in ((i, near * near), (i + 2, far * far)):
             band[row, 0] += share * xx
@@ -138,7 +162,8 @@ def log_density(
     weight, slope = gaussian.weight, gaussian.slope
     total = here_x = here_y = next_x = next_y = 0.0
     for j in range(max(lo - 2, 0), hi):
-        a, b, c, x, y = stencil[j, 0], stencil[j, 1], stencil[j, 2], xy[j, 0], xy[j, 1]
+        a, b, c = stencil[j, 0], stencil[j, 1], stencil[j, 2]
+        x, y = xy[j, 0], xy[j, 1]
         ex = b * (xy[j + 1, 0] - x) + c * (xy[j + 2, 0] - x) + strength[0, j] * gradients[0, j, 0]
         ey = b * (xy[j + 1, 1] - y) + c * (xy[j + 2, 1] - y) + strength[0, j] * gradients[0, j, 1]
         for term in range(1, len(strength)):
@@ -173,12 +198,8 @@ def factor_block(gaussian: Gaussian, lo: int, hi: int) -> float:
         c3 = band[row, 3] - c4 * root[i + 1, 1]
         c2 = band[row, 2] - c4 * root[i + 2, 2] - c3 * root[i + 2, 1]
         c1 = band[row, 1] - c4 * root[i + 3, 3] - c3 * root[i + 3, 2] - c2 * root[i + 3, 1]
-        l4, l3, l2, l1 = (
-            c4 * root[i, 0],
-            c3 * root[i + 1, 0],
-            c2 * root[i + 2, 0],
-            c1 * root[i + 3, 0],
-        )
+        l4, l3 = c4 * root[i, 0], c3 * root[i + 1, 0]
+        l2, l1 = c2 * root[i + 2, 0], c1 * root[i + 3, 0]
         pivot = band[row, 0] - c4 * l4 - c3 * l3 - c2 * l2 - c1 * l1
         inverse = 1 / pivot
         root[i + 4, 0], root[i + 4, 5] = inverse, math.sqrt(inverse)
@@ -196,13 +217,8 @@ def whiten_slope(gaussian: Gaussian, lo: int, hi: int, white: Array) -> None:
     u1 = u2 = u3 = u4 = 0.0
     for i in range(2 * (hi - lo)):
         r = i + 4
-        u = (
-            slope[2 * lo + i]
-            - root[r, 4] * u4
-            - root[r, 3] * u3
-            - root[r, 2] * u2
-            - root[r, 1] * u1
-        )
+        u = slope[2 * lo + i] - root[r, 4] * u4 - root[r, 3] * u3
+        u = u - root[r, 2] * u2 - root[r, 1] * u1
         white[i] = u * root[r, 5]
         u1, u2, u3, u4 = u, u1, u2, u3
 
@@ -239,6 +255,55 @@ def accept(log_ratio: float, rng: np.random.Generator) -> bool:
     return log_ratio > -rng.standard_exponential()
 
 
+@inner_kernel
+def propose_block(
+    fixes: Fixes,
+    field: Field,
+    gaussian: Gaussian,
+    xy: Array,
+    gradients: Array,
+    lo: int,
+    hi: int,
+    pace: float,
+    forward: Array,
+    back: Array,
+    rng: np.random.Generator,
+) -> float:
+    """Move points lo to hi - 1, and return the log of the Metropolis-Hastings ratio.
+
+    With the block's gradients frozen, it has a conditional mean and a precision Q. The proposal is
+    a Crank-Nicolson step, which leaves that Gaussian as it is::
+
+        new = mean + rho (old - mean) + sqrt(1 - rho**2) N(0, inverse(Q)),  rho = 1 - pace
+
+    The ratio corrects for the freezing. `forward` is left holding the step, in sds.
+    """
+    spread = math.sqrt(pace * (2 - pace))
+    factor_block(gaussian, lo, hi)
+    log_ratio = -log_density(fixes, gaussian, xy, gradients, lo, hi)
+    whiten_slope(gaussian, lo, hi, forward)
+    for i in range(2 * (hi - lo)):
+        noise = rng.standard_normal()
+        forward[i] = pace * forward[i] + spread * noise
+        log_ratio += noise * noise / 2
+    move_block(gaussian, lo, hi, forward, xy)
+
+    find_gradients(field, xy, lo, hi, gradients)
+    log_ratio += log_density(fixes, gaussian, xy, gradients, lo, hi)
+    whiten_slope(gaussian, lo, hi, back)  # the reverse proposal freezes the new gradients
+    for i in range(2 * (hi - lo)):
+        log_ratio -= (forward[i] + pace * back[i]) ** 2 * (0.5 / spread**2)
+    return log_ratio
+
+
+@inner_kernel
+def block_to_revisit(middle: int, m: int, rng: np.random.Generator) -> tuple[int, int, float]:
+    """Return the ends of a block of 16 to 128 points around `middle`, and a pace of 0.05 to 1."""
+    reach = int(8 * 8 ** rng.random())
+    pace = 0.05 ** rng.random()
+    return max(middle - reach, ZERO), min(middle + reach, m), pace
+
+
 @kernel
 def update_path(
     fixes: Fixes,
@@ -255,15 +320,9 @@ def update_path(
 ) -> int:
     """Update the whole path in blocks of random length, up to `longest` points.
 
-    With the block's gradients frozen, it has a conditional mean and a precision Q. The proposal is
-    a Crank-Nicolson step, which leaves that Gaussian as it is::
-
-        new = mean + rho (old - mean) + sqrt(1 - rho**2) N(0, inverse(Q)),  rho = 1 - pace
-
-    Metropolis-Hastings then corrects for the freezing. A first pass draws whole new blocks
-    (rho = 0), and adds to `rejections`. Near the centre the gradient turns quickly and those are
-    seldom accepted, so blocks with rho > 0 follow. `revisits` is their expected number, summed
-    along the grid. Returns how many proposals fell off a surface.
+    A first pass proposes whole new blocks (a pace of 1), and adds to `rejections`. Near the centre
+    the gradient turns quickly and those are seldom accepted, so smaller steps follow. `revisits`
+    is their expected number, summed along the grid. Returns how many proposals fell off a surface.
     """
     m = len(gaussian.stencil)
     forward, back = np.zeros(2 * MAX_BLOCK), np.zeros(2 * MAX_BLOCK)
@@ -272,33 +331,25 @@ def update_path(
     while done < m or next_revisit < revisits[-1]:
         first_pass = done < m
         if first_pass:
-            lo, hi, pace = done, min(done + 1 + int(rng.random() * longest), m), 1.0
+            length = 1 + int(rng.random() * longest)
+            lo, hi, pace = done, min(done + length, m), 1.0
             done = hi
         else:
             while revisits[middle] <= next_revisit:
                 middle += 1
-            reach = int(8 * 8 ** rng.random())
-            lo, hi = max(middle - reach, ZERO), min(middle + reach, m)
-            pace, next_revisit = 0.05 ** rng.random(), next_revisit + 1
-        spread = math.sqrt(pace * (2 - pace))
+            lo, hi, pace = block_to_revisit(middle, m, rng)
+            next_revisit += 1
 
         copy_points(xy, gradients, lo, hi, old_xy, old_gradients)
-        factor_block(gaussian, lo, hi)
-        log_ratio = -log_density(fixes, gaussian, xy, gradients, lo, hi)
-        whiten_slope(gaussian, lo, hi, forward)
-        for i in range(2 * (hi - lo)):
-            noise = rng.standard_normal()
-            forward[i] = pace * forward[i] + spread * noise
-            log_ratio += noise * noise / 2
-        move_block(gaussian, lo, hi, forward, xy)
-        find_gradients(field, xy, lo, hi, gradients)
-        log_ratio += log_density(fixes, gaussian, xy, gradients, lo, hi)
-        whiten_slope(gaussian, lo, hi, back)  # the reverse proposal freezes the new gradients
-        for i in range(2 * (hi - lo)):
-            log_ratio -= (forward[i] + pace * back[i]) ** 2 * (0.5 / spread**2)
+        log_ratio = propose_block(
+            fixes, field, gaussian, xy, gradients, lo, hi, pace, forward, back, rng
+        )
         if not accept(log_ratio, rng):
-            lost += math.isnan(log_ratio) and math.isfinite(forward[2 * (hi - lo) - 1])
+            step_was_finite = math.isfinite(forward[2 * (hi - lo) - 1])
+            if math.isnan(log_ratio) and step_was_finite:
+                lost += 1
             copy_points(old_xy, old_gradients, lo, hi, xy, gradients)
-            for j in range(lo, hi):
-                rejections[j] += first_pass
+            if first_pass:
+                for j in range(lo, hi):
+                    rejections[j] += 1
     return lost

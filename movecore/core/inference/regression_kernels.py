@@ -75,11 +75,8 @@ def reduce_path(scheme: Scheme, y: Array, z: Array, gradients: Array, sums: Sums
             column, one = columns[lo, a], np.uint64(term[a])
             on_y = on_z = 0.0
             for j in range(lo, hi):
-                size, east, north = (
-                    root_dt[j] * weights[j, a],
-                    gradients[one, j, 0],
-                    gradients[one, j, 1],
-                )
+                size = root_dt[j] * weights[j, a]
+                east, north = gradients[one, j, 0], gradients[one, j, 1]
                 on_y -= size * (east * y[j, 0] + north * y[j, 1])
                 on_z -= size * (east * z[j, 0] + north * z[j, 1])
             cross[0, column] += on_y
@@ -90,9 +87,8 @@ def reduce_path(scheme: Scheme, y: Array, z: Array, gradients: Array, sums: Sums
                     alike = gradients[one, j, 0] * gradients[other, j, 0]
                     alike += gradients[one, j, 1] * gradients[other, j, 1]
                     total += root_dt[j] ** 2 * weights[j, a] * weights[j, b] * alike
-                gram[scheme.base[max(column, columns[lo, b])] + min(column, columns[lo, b])] += (
-                    total
-                )
+                row = max(column, columns[lo, b])
+                gram[scheme.base[row] + min(column, columns[lo, b])] += total
     yy = yz = zz = 0.0
     for j in range(m):
         yy += y[j, 0] * y[j, 0] + y[j, 1] * y[j, 1]
@@ -113,11 +109,13 @@ def factor(
     """
     first, base, gram, cross = scheme.first, scheme.base, sums.gram, sums.cross
     yy, yz, zz = sums.squares[k, 0], sums.squares[k, 1], sums.squares[k, 2]
-    log_det, product, shared = 0.0, 1.0, 1 / sigma_alpha**2
+    log_det, product = 0.0, 1.0
+    shared = 1 / sigma_alpha**2
     for i in range(np.uint64(len(first))):  # unsigned indices need no test for a negative one
         row = np.uint64(base[i])
         prior = scheme.own_precision[i] + scheme.shared_precision[i] * shared
-        pivot, on_y, on_z = gram[k, row + i] + sigma * sigma * prior, cross[k, 0, i], cross[k, 1, i]
+        pivot = gram[k, row + i] + sigma * sigma * prior
+        on_y, on_z = cross[k, 0, i], cross[k, 1, i]
         for j in range(np.uint64(first[i]), i):
             entry, above = gram[k, row + j], np.uint64(base[j])
             for c in range(np.uint64(max(first[i], first[j])), j):
@@ -227,7 +225,7 @@ def draw_sd(
 
 
 @kernel
-def draw_sigma_v(
+def update_sigma_v(
     scheme: Scheme, sums: Sums, k: int, scales: Array, alpha: Array, rng: np.random.Generator
 ) -> None:
     """Draw sigma_v given the path, alpha and, if it is free, gamma."""
@@ -273,4 +271,4 @@ def draw_many(
             scales[d, SIGMA_V] = scales[d - 1, SIGMA_V]
         draw_given_sigma(scheme, sums, path[d], scales[d], alpha[d], rng)
         if as_chain:
-            draw_sigma_v(scheme, sums, path[d], scales[d], alpha[d], rng)
+            update_sigma_v(scheme, sums, path[d], scales[d], alpha[d], rng)

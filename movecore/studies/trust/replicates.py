@@ -8,7 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._support.common import Array, Indices, Seed, choice, count, runs
+from ..._support.common import (
+    Array,
+    Indices,
+    Seed,
+    check_n_jobs,
+    choice,
+    count,
+    flag,
+    generator,
+    runs,
+)
 from ..._support.grid import join_fix_times
 from ..._support.spreadsheet import Table
 from ...core.aid import aid_class
@@ -23,9 +33,9 @@ from .verdicts import DECISIVE, TrustCheck
 MIN_REPLICATES = 10
 # A two-stage gamma levels off as fixes thin out. Past this value of gamma times the mean gap, it
 # says more about the tag than the animal, and a truth made from it is too easy to recover.
-MAX_FRICTION_PER_GAP = 0.3
+FRICTION_LEVELS_OFF = 0.3
 TRUTHS = 500  # posterior draws that are sent to the workers
-MIN_TIMES, TIMES_PER_SPLINE = 100, 4  # at which a curve is scored
+MIN_TIMES, SCORED_PER_SPLINE = 100, 4  # at which a curve is scored
 
 
 def trust_check(
@@ -100,6 +110,9 @@ def trust_check(
     choice("velocity", velocity, VELOCITIES)
     if velocity == "aid" and post.model.order == 1:
         raise ValueError('The first-order model has no velocity. Use velocity="difference".')
+    check_n_jobs(n_jobs)
+    flag("progress", progress)
+    rng = generator(seed)
     if post.method != "direct" and not post.converged:
         warnings.warn(
             "The chains of this posterior have not converged, so its draws may be nothing like the "
@@ -107,7 +120,7 @@ def trust_check(
             stacklevel=2,
         )
 
-    rng, times = np.random.default_rng(seed), _scored_times(post, post.paths.track)
+    times = _scored_times(post, post.paths.track)
     truths = _portable(post, rng)
     job = partial(_replicate, truths, times["t"], n_paths, velocity)
     table = run_study(job, [{}], n_replicates, seed=rng, n_jobs=n_jobs, progress=progress)
@@ -117,15 +130,21 @@ def trust_check(
             f"{len(errors)} of {n_replicates} replicates failed, so nothing can be judged. "
             f"The first: {errors.iloc[0]}"
         )
-    columns = ["truth", "estimate", "covered"]
-    curves = [
-        pd.DataFrame({"parameter": name, **times, **dict(zip(columns, mean, strict=True))})
-        for name, rows in table.groupby("parameter", sort=False)
-        if (mean := np.mean(list(rows["curve"]), axis=0)).shape[1] > 1
-    ]
-    stacked = pd.concat(curves) if curves else pd.DataFrame(columns=["parameter", *times, *columns])
     caveat = _caveat(truths, times["t"])
-    return TrustCheck(table.drop(columns="curve"), Table(stacked).reset_index(drop=True), caveat)
+    return TrustCheck(table.drop(columns="curve"), _mean_curves(table, times), caveat)
+
+
+def _mean_curves(replicates: pd.DataFrame, times: dict[str, Any]) -> pd.DataFrame:
+    """Average the replicates of each parameter that varies in time."""
+    curves = []
+    for name, rows in replicates.groupby("parameter", sort=False):
+        truth, estimate, covered = np.mean(list(rows["curve"]), axis=0)
+        if len(truth) > 1:
+            means = {"truth": truth, "estimate": estimate, "covered": covered}
+            curves.append(Table({"parameter": name} | times | means))
+    if not curves:
+        return Table(columns=["parameter", *times, "truth", "estimate", "covered"])
+    return pd.concat(curves, ignore_index=True)
 
 
 def _caveat(truths: Posterior, t: Array) -> str:
@@ -140,7 +159,7 @@ def _caveat(truths: Posterior, t: Array) -> str:
         return ""
     track = truths.paths.track
     assert track is not None
-    if np.median(truths["gamma"]) * fix_gaps(track).mean() > MAX_FRICTION_PER_GAP:
+    if np.median(truths["gamma"]) * fix_gaps(track).mean() > FRICTION_LEVELS_OFF:
         return (
             "The fixes are too sparse for a two-stage fit to see the friction, so the real bias "
             "may be much larger: check a posterior from exact() instead, or use mc.analyse()."
@@ -158,7 +177,7 @@ def _scored_times(post: Posterior, track: Track) -> dict[str, Any]:
     trips = runs(track.trip)
     splines = max((weights.shape[-1] for _, weights in post.curves.values()), default=0)
     spans = np.array([np.ptp(track.t[rows]) for rows in trips])
-    sizes = np.ceil(max(MIN_TIMES, TIMES_PER_SPLINE * splines) * spans / spans.sum()).astype(int)
+    sizes = np.ceil(max(MIN_TIMES, SCORED_PER_SPLINE * splines) * spans / spans.sum()).astype(int)
     firsts = [rows.start for rows in trips]
     pieces = zip(track.t[firsts], spans, sizes, strict=True)
     t = np.concatenate([start + span * (np.arange(n) + 0.5) / n for start, span, n in pieces])
@@ -214,9 +233,12 @@ def _replicate(
     scales = [*reversed(post.model.free_scales), "sigma_s"]
     names = [*DECISIVE, *(term.name for term in post.model.terms), *scales]
     rows = []
-    for name in (name for name in names if name in fit and name not in fit.fixed):
+    for name in names:
+        if name not in fit or name in fit.fixed:
+            continue
         when = t[:1] if name in fit.scalars else t
-        true, draws = truth.at(when, name)[0, 0], fit.at(when, name).reshape(-1, len(when))
+        true = truth.at(when, name)[0, 0]
+        draws = fit.at(when, name).reshape(-1, len(when))
         lower, estimate, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=0)
         covered = (lower <= true) & (true <= upper)
         rows.append(

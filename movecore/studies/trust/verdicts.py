@@ -71,7 +71,8 @@ class TrustCheck(Displayed):
         """The overall verdict, which rests on the pull and the homing speed alone."""
         verdicts, decisive = self.summary()["verdict"], self._decisive
         settled = decisive.isin(["biased", "unreliable"]).any() and not self._too_many_failed
-        outcome = "Passed" if self.passed else "Not passed" if settled else "Undecided"
+        failure = "Not passed" if settled else "Undecided"
+        outcome = "Passed" if self.passed else failure
         grounds = " and ".join(f"{WORDS[name]} is {decisive[name]}" for name in decisive.index)
         text = f"{outcome}: {grounds}."
         doubts = verdicts[verdicts != "sound"].drop(list(DECISIVE), errors="ignore")
@@ -98,24 +99,26 @@ class TrustCheck(Displayed):
         """
         groups = self.replicates.query("error == ''").groupby("parameter", sort=False)
         varying = set(self.curves["parameter"])
-        table = Table.from_dict({k: _judge(v, k in varying) for k, v in groups}, "index")
+        table = Table.from_dict({k: _judge_parameter(v, k in varying) for k, v in groups}, "index")
         table.loc[self._flattered(table) & (table["verdict"] == "sound"), "verdict"] = "unclear"
         return table
 
     def explain(self) -> str:
         """Return the verdict, then two sentences on each parameter."""
-        lines, table = [self.verdict, ""], self.summary()
+        table = self.summary()
+        lines = [self.verdict, ""]
         adequate = (table["coverage_lower"] >= MIN_COVERAGE) & ~self._flattered(table)
         for name, row in table.iterrows():
             unproven = row["verdict"] == "biased" and not adequate[name]
             label = f"{WORDS[name].capitalize()} ({name})" if name in WORDS else f"The term {name}"
-            size = f"{abs(row['bias']):.0%} too {'large' if row['bias'] > 0 else 'small'}"
-            clear = row["bias_lower"] > 0 or row["bias_upper"] < 0
+            direction = "large" if row["bias"] > 0 else "small"
+            bias = "had no clear bias"
+            if row["bias_lower"] > 0 or row["bias_upper"] < 0:
+                bias = f"was {abs(row['bias']):.0%} too {direction}"
+            advice = UNPROVEN if unproven else ADVICE[row["verdict"]]
             lines.append(
                 f"{label} is {row['verdict']}: its 95% interval held the truth "
-                f"{row['coverage']:.0%} of the time, and the estimate "
-                f"{f'was {size}' if clear else 'had no clear bias'}. "
-                + (UNPROVEN if unproven else ADVICE[row["verdict"]])
+                f"{row['coverage']:.0%} of the time, and the estimate {bias}. {advice}"
             )
         return "\n".join(lines)
 
@@ -129,7 +132,9 @@ class TrustCheck(Displayed):
 
     def _flattered(self, table: pd.DataFrame) -> np.ndarray:
         """Mark the parameters that may do worse than these replicates show."""
-        return table.index.isin(SCALED_BY_FRICTION) & bool(self.caveat) | self._too_many_failed
+        if self._too_many_failed:
+            return np.full(len(table), True)
+        return table.index.isin(SCALED_BY_FRICTION if self.caveat else [])
 
     @property
     def _decisive(self) -> pd.Series:
@@ -155,11 +160,12 @@ class TrustCheck(Displayed):
         return self.verdict + note, pd.DataFrame(shown)
 
 
-def _judge(rows: pd.DataFrame, varies: bool) -> dict[str, Any]:
+def _judge_parameter(rows: pd.DataFrame, varies: bool) -> dict[str, Any]:
     """Summarise one parameter. Replicates are independent, and the times within one are not."""
     from statsmodels.stats.proportion import proportion_confint
 
-    n, covered, ratio = len(rows), rows["covered"].to_numpy(), rows["ratio"].to_numpy()
+    n = len(rows)
+    covered, ratio = rows["covered"].to_numpy(), rows["ratio"].to_numpy()
     reach = stdtrit(n - 1, 0.975) / np.sqrt(n)
     if varies:
         limits = covered.mean() + np.array([-1, 1]) * reach * covered.std(ddof=1)

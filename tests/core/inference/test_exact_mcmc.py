@@ -139,7 +139,7 @@ def test_ctrl_c_stops_within_one_short_call(reference, monkeypatch, ctrl_c):
     monkeypatch.setattr(Chain, "advance", interrupted)
     threads = threading.active_count()
     with pytest.raises(KeyboardInterrupt):
-        mc.exact(TIED, reference("second_order.csv"), 0.2, draws=10**8, warmup=40, progress=False)
+        mc.exact(TIED, reference("second_order.csv"), 0.2, draws=10**5, warmup=40, progress=False)
     assert len(asked) <= 114 and max(asked) < 2_000
     assert threading.active_count() <= threads + 1  # tqdm may keep a monitor
 

@@ -115,7 +115,7 @@ def uncorrected():
     paths.update_path = recompiled(
         path_kernels.update_path, accept=numba.njit(lambda log_ratio, rng: True)
     )
-    return recompiled(chain_kernels.advance, paths=paths)
+    return recompiled(chain_kernels.run_iterations, paths=paths)
 
 
 @pytest.mark.parametrize("blocks", [True, False])
@@ -123,5 +123,5 @@ def uncorrected():
 def test_it_fails_without_the_metropolis_hastings_correction(
     kind, blocks, uncorrected, monkeypatch
 ):
-    monkeypatch.setattr(chain_kernels, "advance", uncorrected)
+    monkeypatch.setattr(chain_kernels, "run_iterations", uncorrected)
     assert largest_drift(kind, blocks) > LIMIT
