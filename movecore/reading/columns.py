@@ -12,7 +12,7 @@ from .cells import BLANKS, filled, label, listing, matches, numbers, text, warn,
 from .layouts import NOT_ARGOS
 from .options import KM_PER_LENGTH, ReadOptions
 from .refusals import Unsettled
-from .zones import is_local, says_utc, without_zone
+from .zones import is_local, says_utc, without_zone, zone_in
 
 # For each role, the names that give it away, best first, as `key` spells them.
 NAMES = {
@@ -228,8 +228,7 @@ def _by_name(table: pd.DataFrame, given: dict[str, str], options: ReadOptions) -
             names += [name for name in keys if CLASS_NAME.fullmatch(keys[name])]
             names.sort(key=lambda name: table[name].isna().all())
         if role in ("lon", "lat") and len(names) > 1 and "time" in found:
-            timed = table[found["time"]].notna()
-            names.sort(key=lambda name: table[name][timed].isna().all())
+            names.sort(key=lambda name: not _has_timed_cells(table[name], table[found["time"]]))
         own = [name for name in keys if keys[name] == options.layout.names.get(role)]
         names = own or [name for name in names if _plausible(table, role, name)]
         if names:
@@ -312,6 +311,11 @@ def _drop(found: dict[str, str], roles: Iterable[str]) -> None:
         found.pop(role, None)
 
 
+def _has_timed_cells(column: pd.Series, times: pd.Series) -> bool:
+    beside = filled(times[column.notna()], 100)
+    return bool(matches(beside, r".*\d.*").any())
+
+
 def _zone_rank(name: str) -> int:
     """Put columns in UTC first, a date and a time of day above all, and local ones last."""
     if is_local(name):
@@ -325,6 +329,8 @@ def _plausible(table: pd.DataFrame, role: str, name: str) -> bool:
     """Check the cells, where a name alone could mean something else."""
     if role == "sensor":
         return any(re.fullmatch(NOT_ARGOS, label(cell).lower()) for cell in table[name].unique())
+    if role in ("time", "date", "clock") and zone_in(name):  # "time_eat" may be time spent eating.
+        return mostly(table[name], r".*(\d[-/:]\w|\d\.\d+\.\d|\d{5}).*")
     if role in ("east_west", "north_south"):  # NS is also a number of satellites.
         return mostly(table[name], "[NSEW].*")
     if role != "argos_class" or _SURE_CLASS_NAME.fullmatch(key(name)):

@@ -11,12 +11,23 @@ import pandas as pd
 
 from .._support.common import Indices
 from .cells import BLANKS, decimal_mark
-from .columns import FAULT, ROLES, distinct_names, has_role, header_score, key
-from .headers import find_header, looks_like_fix, split_line
+from .columns import (
+    ANGLE_PARTS,
+    CLOCK_PARTS,
+    FAULT,
+    ROLES,
+    distinct_names,
+    has_role,
+    header_score,
+    key,
+)
+from .headers import find_header, looks_like_fix, plain_spaces, split_line
 from .layouts import recognise_lines
 from .options import HEADER_ROWS, ReadOptions, check_shape
 
-_NUMERIC = {"timestamp", "unixtime", "epoch", *ROLES["lon"], *ROLES["lat"], "x", "y"}
+_PARTS = ("year", "month", "day_of_year", *CLOCK_PARTS, *ANGLE_PARTS)
+_NUMERIC = {name for role in ("lon", "lat", *_PARTS) for name in ROLES[role]}
+_NUMERIC |= {"timestamp", "unixtime", "epoch", "x", "y"}
 _WORDED = re.compile(r"(?i)\d[:/-]\w|^(?!true|false|[+-]?(inf|nan))[^a-z]*[a-df-z]")
 _R_POINT = re.compile(r'(?<![^,\n])c\([^()"\n]*\)')  # as write.csv leaves it, with no quotes
 _NOTE = "note"  # stands in for a line of words among columns that are separated by spaces
@@ -67,15 +78,16 @@ def read_delimited(content: str, options: ReadOptions) -> pd.DataFrame:
 
 def _from_spaces(body: str, header_text: str, options: ReadOptions) -> tuple[str, str, list[str]]:
     """Return the body, separator and header of a table that is laid out with spaces."""
-    body = body.expandtabs()
+    body = plain_spaces(body)
+    header_text = plain_spaces(header_text)
     header = split_line(header_text, " ")
     top = [split_line(line, " ") for line in body[:100_000].split("\n")]
     fixes = list(filter(looks_like_fix, top))
     if sum(row[0][:1].isdigit() for row in fixes) > len(fixes) / 2:
         body = re.sub(r'(?m)^ *([^\d\s"+-]|--).*', _note_unless_fix, body)
     if header and '"' not in body:
-        cuts = _column_starts(header_text.expandtabs(), body)
-        aligned = _cut(header_text.expandtabs(), cuts)
+        cuts = _column_starts(header_text, body)
+        aligned = _cut(header_text, cuts)
         # Cutting at fixed places keeps empty cells, and names of several words.
         keeps_cells = all(len(row) <= len(aligned) for row in fixes)
         if header_score(aligned, options) == 3 and keeps_cells:
@@ -131,6 +143,8 @@ def _parse(
     if decimal == ".":  # pandas is quicker, and leaves as text what is not a plain number.
         as_text -= {column for column, name in enumerate(header) if key(name) in _NUMERIC}
     as_text |= {column for column, cell in cells if re.match(r"0\d", cell)}
+    if any(key(name) in ROLES["lon_minutes"] for name in header):  # The sign of -0° must survive.
+        as_text |= {column for column, name in enumerate(header) if has_role(name, options)}
     # A column with such a cell stays text without being told to, which is five times as quick.
     worded = {column for column, cell in cells if _WORDED.search(cell)}
     # The first row tells pandas the width, whatever the rows under it hold.

@@ -14,7 +14,7 @@ from .options import ReadOptions
 # Well-known text, with or without its system; R's c(x, y); and data.table's x|y.
 _NUMBER = r"([-+]?\d*\.?\d+(?:e[-+]?\d+)?)"
 _WKT = r"(?:SRID=\d+;)?(?:POINT|MULTI|LINESTRING|POLYGON)\b.*"
-_POINT = re.compile(rf"(?i)^(?:(?:SRID=\d+;)?POINT ?Z?M? ?\(|c\()? *{_NUMBER}[ ,|]+{_NUMBER}")
+_POINT = re.compile(rf"(?i)^(?:(?:SRID=\d+;)?POINT\s?Z?M?\s?\(|c\()?\s*{_NUMBER}[\s,|]+{_NUMBER}")
 _WKB = r"0[01][0-9A-F]{40,}"
 _NOT_POINTS = "The geometry has lines or areas. Export one point for each fix."
 

@@ -25,18 +25,27 @@ class Header(NamedTuple):
 
 def find_header(content: str, options: ReadOptions) -> Header:
     """Return the line that names a time and a place, or else whatever is above the first fix."""
-    lines = content[: 1 << 18].replace("\r", "\n").split("\n")[:HEADER_ROWS]
+    lines = content[: 1 << 18].replace("\r", "\n").split("\n")
     lines = [line[:_LONGEST_LINE] for line in lines]
-    best = _best_named(lines, options)
-    return best if best.score == 3 else _above_the_fixes(lines, options) or best
+    top = lines[:HEADER_ROWS]
+    best = _best_named(top, options)
+    if best.score == 3:
+        return best
+    # A logger may note many events before its first fix.
+    return _above_the_fixes(top, options) or _above_the_fixes(lines[:2000], options) or best
 
 
 def split_line(line: str, separator: str) -> list[str]:
     """Return the cells of one line."""
     if separator == " ":
-        line = line.expandtabs().strip()
+        line = plain_spaces(line).strip()
     cells = csv.reader([line[:_LONGEST_LINE]], delimiter=separator, skipinitialspace=True)
     return next(cells, [])
+
+
+def plain_spaces(lines: str) -> str:
+    """Turn tabs and no-break spaces into spaces, and keep the columns in line."""
+    return lines.expandtabs().replace("\xa0", " ")
 
 
 def looks_like_fix(cells: Sequence[str]) -> bool:

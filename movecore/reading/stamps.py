@@ -81,8 +81,8 @@ def split_stamps(cells: pd.Series, clock_only: bool = False) -> pd.DataFrame:
 
 def month_number(cell: str) -> float:
     """Return the number of a month that is written as a name or a number, or else NaN."""
-    if cell.isdecimal():
-        return int(cell)
+    if whole := re.fullmatch(r"(\d\d?)([.,]0*)?", cell):
+        return int(whole[1])
     for number, names in enumerate(_MONTH_NAMES.split(), 1):
         if re.match(names, cell.upper()):
             return number

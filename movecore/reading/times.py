@@ -35,6 +35,7 @@ _EPOCHS = {
     "unix_ms": ("1970-01-01", 86_400_000, 3e11, 4.2e12),
 }
 _CUT_BY_SPREADSHEET = r"[0-5]?\d:[0-5]\d[.,]\d"  # Its format for fractions of a second is mm:ss.0.
+_FEW_SECONDS = r"\d{1,3}([.,]\d)?"
 _HOW_TO_NAME_A_CLOCK = "Name the column that holds the time of day in columns=, as clock or hour."
 
 
@@ -257,7 +258,7 @@ def _find_fields(
         fields = date_from_parts(table, found, options)
     if clock is None or clock == date:
         return names, fields
-    if "hour" in found and "clock" not in options.columns and mostly(table[clock], r"\d{1,3}"):
+    if "hour" in found and "clock" not in options.columns and mostly(table[clock], _FEW_SECONDS):
         return names, fields  # Beside a column of hours, that is the time it took to get a fix.
     return _with_clock(table, names, fields, clock, options)
 

@@ -40,14 +40,15 @@ _ZONES_AT = {
     12: "NZST",
     13: "NZDT",
 }
-_ABBREVIATION = "|".join(" ".join(_ZONES_AT.values()).split())
+# In a name, "wet" is more often what a sensor felt than a zone.
+_ABBREVIATION = "|".join(name for hours in _ZONES_AT if hours for name in _ZONES_AT[hours].split())
 _NEAR = 3  # hours, by which a zone may differ from the time by the sun
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-]?)(\d+(?:[.,]\d+)?)(?::(\d\d))?(?::00| ?H)?")
 _IN_NAME = re.compile(
     r"(?i:(?:utc|gmt) ?[+-]\d+(?::\d\d|\.\d+)?|(?:utc|gmt)[._]\d*[1-9]\d*)"  # R drops the sign.
     r"|(?:Africa|America|Antarctica|Asia|Atlantic|Australia|Europe|Indian|Pacific)/[\w/]+"
     rf"|(?<![A-Za-z])(?i:{_ABBREVIATION})(?![A-Za-z])"
-    r"|(?<![A-Za-z])(?!LAST|FIRST|POST)[A-Z]{1,3}[SD]T(?![A-Za-z])"
+    r"|(?<![A-Za-z])(?!LAST|FIRST|POST|TEST|BEST)[A-Z]{1,3}[SD]T(?![A-Za-z])"
     r"|(?<=[(\[])(?!GMT|LMT|UT)[A-Z]{2,4}T(?=[)\]])"
 )
 _IN_BANNER = re.compile(r"(?i)\W*(?:time ?zone|(?:utc|gmt) offset)[\s.:=,;\"]+([^,;\"\t]+)")

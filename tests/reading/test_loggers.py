@@ -124,6 +124,21 @@ def test_events_under_a_header(gap):
     assert track.report.reason.tolist() == ["an event or a note"] * 5
 
 
+def test_many_events_before_the_first_fix():
+    text = (CASES / "event_lines.txt").read_text()
+    assert len(quietly(text.partition("\n")[0].join("\n" * 300) + text)) == 3
+
+
+def test_numbers_in_further_columns_stay_numbers(read):
+    track = read("time,lon,lat,time_wet,yday\n2021-05-21 10:00,5,60,0.5,141\n")
+    assert track.extra.to_numpy().tolist() == [[0.5, 141]]
+
+
+@pytest.mark.parametrize("name", ["lotek_pinpoint.txt", "wkt_geometry.csv"])
+def test_no_break_spaces(name):
+    assert len(quietly((CASES / name).read_text().replace(" ", "\xa0"))) == 3
+
+
 def test_pathtrack_with_more_columns_and_a_second_before_midnight():
     late = "22,05,21,00,00,-05,-5.352,4,60.140100,4.240100,0.00,0.1,0.000001,4.10,0.00,20.00\n"
     track = quietly((CASES / "pathtrack.pos").read_text() + late)

@@ -64,7 +64,7 @@ def test_hemisphere_columns(read):
         ("lat,lat_dir,lon,lon_dir", "7.255,S,0.5,W"),
         ("lat,a,lon,b,NS", "7.255,South,0.5,West,9"),
         ("lat,N/S,lon,E/W", "0715.300,S,00030.000,W"),
-        ("lat_deg,lat_min,lon_deg,lon_min", "-7,15.3,-0.0,30"),
+        ("lat_deg,lat_min,lon_deg,lon_min", "-7,15.3,-0,30"),
         ("lat_deg,lat_min,lat_sec,NS,lon_deg,lon_min,lon_sec,EW", "7,15,18,S,0,30,0,W"),
         ("lat,lat_min,lon,lon_min", "-7.255,-8,-0.5,-1"),
         ("geometry,n", "POINT Z (-0.5 -7.255 10),1"),

@@ -57,6 +57,8 @@ def test_one_moment_in_many_spellings(cell):
         {"yr": 21, "month": "June", "day": 13, "time": "18:00"},
         {"Year": 21, "Day": 164, "Hour": 18, "Minutes": 0, "Fix_time": 1},
         {"year": 2021, "yday": 164.75},
+        {"year": "21.0", "month": "6.0", "day": "13.0", "hour": "18.0", "FixTime": "30.0"},
+        {"date": "2021-06-13 18:00", "time_wet": 0.5, "time_eat": 0.25},
         {"Year": 2021, "Month": 6, "Day": "2021-06-13", "Time": "18:00"},
         {"Date (yy/mm/dd)": "21/06/13", "Time": "18:00"},
         {"DateTime": "2021-06-13 20:00", "DateTime_UTC": "2021-06-13 18:00"},
