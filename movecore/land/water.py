@@ -42,7 +42,7 @@ class Water:
         low, high = track.xy.min(axis=0) - reach, track.xy.max(axis=0) + reach
         polygons = land_in_km(land, track.projection, (low[0], low[1], high[0], high[1]))
         cell = 1.001 * (high - low).max() / kernels.CELLS
-        edges = _edges(polygons, longest=cell)
+        edges = _shore_edges(polygons, longest=cell)
         self.track = track
         self._shore = _file_by_cell(edges, low, high, cell)
         self._depth = _km_inland(track.xy, polygons, edges)
@@ -136,7 +136,7 @@ class Water:
         return discs
 
 
-def _edges(land: shapely.MultiPolygon, longest: float) -> Array:
+def _shore_edges(land: shapely.MultiPolygon, longest: float) -> Array:
     """Return the shore as rows of (x, y, next x, next y)."""
     rings = shapely.segmentize(shapely.get_rings(shapely.get_parts(land)), longest)
     corners, ring = shapely.get_coordinates(rings, return_index=True)
