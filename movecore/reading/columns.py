@@ -31,9 +31,9 @@ NAMES = {
     "utc_offset": "utcoffset gmtoffset offsetutc offsetgmt offsetfromutc offsetfromgmt utcdiff "
     "utcoffseth utcoffsethours utcoffsetminutes timezoneoffset tzoffset timezone tz",
     "lon": "locationlong locationlon longitude lon long lng decimallongitude gpslongitude gpslon "
-    "lon1 long1 longitud laengengrad längengrad argoslongitude",
-    "lat": "locationlat latitude lat decimallatitude gpslatitude gpslat lat1 latitud breitengrad "
-    "argoslatitude",
+    "lon1 long1 longitude1 longitud laengengrad längengrad argoslongitude",
+    "lat": "locationlat latitude lat decimallatitude gpslatitude gpslat lat1 latitude1 "
+    "latitud breitengrad argoslatitude",
     "lon_minutes": "lonminutes longminutes longitudeminutes lonmin longmin longitudemin",
     "lat_minutes": "latminutes latitudeminutes latmin latitudemin",
     "lon_seconds": "lonseconds longseconds longitudeseconds lonsec longsec longitudesec",
@@ -71,15 +71,15 @@ HEMISPHERES = {
 }
 FAULT = "\0fault"  # A column in which a format's reader says why a row is unusable.
 CLASS_NAME = re.compile(r".*(class|qual|lc|lq).*|.*argos.*")
+SURE_CLASS_NAME = re.compile(r"argos(loc|location)?(class|qual|quality|lq)")
+TIME_NAMES = {*ROLES["time"], *ROLES["date"], *ROLES["clock"]}
 CLASSES = {*"0123ABZG", "GL", "GPS"}
 
 _BRACKETS = re.compile(r"[(\[].*?[)\]]")
 _QUALIFIERS = re.compile(
     r"utc|gmt|local|lmt|deg|degrees|decimal|wgs84|[kc]?m|ft|rad|(dd|mmm?|yy|hh|ss)+"
 )
-_SURE_CLASS_NAME = re.compile(r"argos(loc|location)?(class|qual|quality|lq)")
 _KNOWN = {name for names in ROLES.values() for name in names} | {"originlon", "originlat"}
-_TIME_NAMES = {*ROLES["time"], *ROLES["date"], *ROLES["clock"]}
 _BY_POSITION = re.compile(r"column (\d+)")
 
 
@@ -91,7 +91,7 @@ def key(name: Any) -> str:
     if whole in _KNOWN:
         return whole
     unzoned = _unqualified(words(without_zone(name)))
-    return unzoned if unzoned in _TIME_NAMES else _unqualified(parts) or whole
+    return unzoned if unzoned in TIME_NAMES else _unqualified(parts) or whole
 
 
 def unit_in(name: Any) -> str | None:
@@ -226,6 +226,7 @@ def _by_name(table: pd.DataFrame, given: dict[str, str], options: ReadOptions) -
         names.sort(key=lambda name: (_zone_rank(name), usual.index(keys[name])))
         if role == "argos_class" and not saved:
             names += [name for name in keys if CLASS_NAME.fullmatch(keys[name])]
+        if role in ("time", "date", "clock", "argos_class") and len(names) > 1:
             names.sort(key=lambda name: table[name].isna().all())
         if role in ("lon", "lat") and len(names) > 1 and "time" in found:
             names.sort(key=lambda name: not _has_timed_cells(table[name], table[found["time"]]))
@@ -333,7 +334,7 @@ def _plausible(table: pd.DataFrame, role: str, name: str) -> bool:
         return mostly(table[name], r".*(\d[-/:]\w|\d\.\d+\.\d|\d{5}).*")
     if role in ("east_west", "north_south"):  # NS is also a number of satellites.
         return mostly(table[name], "[NSEW].*")
-    if role != "argos_class" or _SURE_CLASS_NAME.fullmatch(key(name)):
+    if role != "argos_class" or SURE_CLASS_NAME.fullmatch(key(name)):
         return True
     vague = key(name) in ("quality", "class")
     from_argos = any(key(other) in ("ptt", "errorsemimajoraxis") for other in table.columns)

@@ -16,6 +16,7 @@ from .columns import (
     CLOCK_PARTS,
     FAULT,
     ROLES,
+    TIME_NAMES,
     distinct_names,
     has_role,
     header_score,
@@ -30,6 +31,7 @@ _NUMERIC = {name for role in ("lon", "lat", *_PARTS) for name in ROLES[role]}
 _NUMERIC |= {"timestamp", "unixtime", "epoch", "x", "y"}
 _WORDED = re.compile(r"(?i)\d[:/-]\w|^(?!true|false|[+-]?(inf|nan))[^a-z]*[a-df-z]")
 _R_POINT = re.compile(r'(?<![^,\n])c\([^()"\n]*\)')  # as write.csv leaves it, with no quotes
+_DATE_AND_CLOCK = re.compile(r"(\d[-/.]\w+[-/.]\d+) (?=\d\d?:\d\d)")
 _NOTE = "note"  # stands in for a line of words among columns that are separated by spaces
 
 
@@ -85,6 +87,9 @@ def _from_spaces(body: str, header_text: str, options: ReadOptions) -> tuple[str
     fixes = list(filter(looks_like_fix, top))
     if sum(row[0][:1].isdigit() for row in fixes) > len(fixes) / 2:
         body = re.sub(r'(?m)^ *([^\d\s"+-]|--).*', _note_unless_fix, body)
+    if fixes and _time_has_one_name(header, fixes[0]):
+        body = _DATE_AND_CLOCK.sub(r"\1_", body)
+        fixes = [_DATE_AND_CLOCK.sub(r"\1_", " ".join(row)).split() for row in fixes]
     if header and '"' not in body:
         cuts = _column_starts(header_text, body)
         aligned = _cut(header_text, cuts)
@@ -95,6 +100,21 @@ def _from_spaces(body: str, header_text: str, options: ReadOptions) -> tuple[str
             rows = (line if line in ("", _NOTE) else "\t".join(_cut(line, cuts)) for line in lines)
             return "\n".join(rows), "\t", aligned
     return re.sub(r"(?m)^ +| +$", "", body), " ", header
+
+
+def _time_has_one_name(header: list[str], fix: list[str]) -> bool:
+    """Say whether the header has one name for a date and a time of day that a space separates."""
+    times = [column for column, name in enumerate(header) if key(name) in TIME_NAMES]
+    if len(times) != 1:
+        return False
+    following = header[times[0] + 1 :]
+    next_is_place = bool(following) and key(following[0]) in (
+        *ROLES["lon"],
+        *ROLES["lat"],
+        "x",
+        "y",
+    )
+    return next_is_place or len(header) < len(fix)
 
 
 def _note_unless_fix(line: re.Match[str]) -> str:

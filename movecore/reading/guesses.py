@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .cells import filled, label, listing, text, words
-from .columns import CLASS_NAME, CLASSES, HEMISPHERES, classes_in, key, mostly
+from .columns import CLASS_NAME, CLASSES, HEMISPHERES, SURE_CLASS_NAME, classes_in, key, mostly
 from .refusals import Keywords, Unsettled
 from .stamps import split_stamps
 from .zones import is_local
@@ -75,6 +75,8 @@ def unused_classes(table: pd.DataFrame) -> str | None:
     for name in table.columns:
         values = classes_in(filled(table[name], 1000))
         if not values <= CLASSES or key(name).startswith("sat"):
+            continue
+        if SURE_CLASS_NAME.fullmatch(key(name)):  # Then it belongs to positions that were not read.
             continue
         letters, digits = values & set("ABZ"), values & set("0123")
         if letters and digits:

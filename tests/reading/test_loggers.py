@@ -139,6 +139,33 @@ def test_no_break_spaces(name):
     assert len(quietly((CASES / name).read_text().replace(" ", "\xa0"))) == 3
 
 
+@pytest.mark.parametrize("header", ["timestamp lon lat", "date lon lat depth", "date tid lon lat"])
+def test_a_space_within_a_time_between_spaces(header):
+    columns = {"clock": "tid"} if "tid" in header else {}
+    track = quietly(f"{header}\n{TEN}:00 4.2001 60.1001\n", columns=columns)
+    assert (track.times[0].hour, track.lonlat.tolist()) == (10, [[4.2001, 60.1001]])
+
+
+def test_gps_rows_take_nothing_from_the_argos_columns():
+    text = (CASES / "telonics_argos_only.csv").read_text()
+    text = text.replace(",,,,Succeeded", "2021.05.21 13:00:00,B,,,Succeeded")
+    with warnings.catch_warnings(record=True, action="always") as said:
+        track = mc.read_track(io.StringIO(text))
+    assert (len(track), track.error) == (1, None)
+    assert [str(each.message)[:8] for each in said] == ["The GPS ", "Left out"]
+
+
+def test_an_empty_column_of_times_gives_way(read):
+    text = "RTC-date,RTC-time,FIX-date,FIX-time,lat,lon\n21/05/09,10:00:05,,,50.1,4.2\n"
+    assert read(text).times[0] == pd.Timestamp("2021-05-09 10:00:05Z")
+
+
+def test_a_sheet_with_no_header_keeps_its_first_row(tmp_path):
+    rows = [[pd.Timestamp(TEN), 170.2001, 60.1001], [pd.Timestamp(f"{TEN}:30"), 170.2002, 60.1001]]
+    pd.DataFrame(rows).to_excel(tmp_path / "a.xlsx", header=False, index=False)
+    assert len(mc.read_track(tmp_path / "a.xlsx", columns={"time": 1, "lon": 2, "lat": 3})) == 2
+
+
 def test_pathtrack_with_more_columns_and_a_second_before_midnight():
     late = "22,05,21,00,00,-05,-5.352,4,60.140100,4.240100,0.00,0.1,0.000001,4.10,0.00,20.00\n"
     track = quietly((CASES / "pathtrack.pos").read_text() + late)
