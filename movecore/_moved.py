@@ -59,6 +59,10 @@ class Forwarding(ModuleType):
             return [public for public in vars(module) if not public.startswith("_")]
         return getattr(module, name)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A notebook's function that calls mc.exact takes the module of that name to its workers.
+        return import_module, (self.__name__,)
+
 
 def forward_old_addresses(package: str) -> None:
     """Make every old module importable, and an attribute of its parent."""

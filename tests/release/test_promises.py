@@ -115,3 +115,11 @@ def test_a_stored_colony_gives_the_answers_that_it_gave(analyses):
     _, colony, facts = analyses
     np.testing.assert_allclose(colony.population()["mean"], facts["colony_mean_homing_speed"])
     assert repr(colony) and colony.methods() and len(colony.trips())
+
+
+def test_a_notebooks_function_that_names_a_moved_module_reaches_the_workers():
+    def replicate(rng):  # local, so that it is pickled whole, as a notebook's is
+        return {"names": f"{mc.exact.__name__} {mc.two_stage.__name__}"}
+
+    study = mc.run_study(replicate, [{}], 2, seed=1, n_jobs=2, progress=False)
+    assert study["names"].tolist() == ["exact two_stage"] * 2
