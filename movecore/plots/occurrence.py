@@ -34,7 +34,7 @@ def map_cells(
     cells.set(cmap="YlGnBu", edgecolor="face", linewidth=0.1, zorder=1)
     ax.add_collection(cells, autolim=False)
     half = LineCollection([place(ring) for ring in outlines], label="half of the time")
-    half.set(color="#D7301F", linewidth=0.8, zorder=2)
+    half.set(color="#D7301F", linewidth=1.2, zorder=2)
     ax.add_collection(half, autolim=False)
     ax.figure.colorbar(cells, ax=ax, label=label, shrink=0.8, aspect=25)
     ax.legend(handles=[half], loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)

@@ -299,7 +299,7 @@ class Behaviours(Displayed):
             animal = self[name]._animals[name]
             t = _hours_of(own, animal.steps.subject.paths)
             step = animal.steps.holding(t)
-            table = time_columns(t, np.zeros(len(t), dtype=int), animal.steps.subject.paths.track)
+            table = time_columns(t, step, animal.steps.subject.paths.track).drop(columns="trip")
             probability = dict(zip(self.names, animal.probability[step].T, strict=True))
             for state in naming.NAMES:
                 table[f"p_{state}"] = np.where(step >= 0, probability.get(state, 0.0), np.nan)
@@ -457,7 +457,7 @@ class Behaviours(Displayed):
         if share > 0.1:
             cautions.append(
                 f"Gaps of over {_duration(LONG_GAP * self.interval)} make up {share:.0%} of the "
-                "time, and the states in them rest on the model of the paths."
+                "time, and the states in them depend on the model of the paths."
             )
         return cautions
 

@@ -44,7 +44,7 @@ def _one_for_each(labels: Any, n: int, what: str) -> pd.Series:
 def _middles(steps: Steps) -> pd.DataFrame:
     """Return the time and the mean place of the middle of each step."""
     subject = steps.subject
-    table = time_columns(steps.middle, steps.trip, subject.paths.track).assign(trip=steps.trip)
+    table = time_columns(steps.middle, steps.trip, subject.paths.track)
     xy = subject.mean_at(steps.middle)
     table[["x", "y"]] = xy
     if subject.projection is not None:
