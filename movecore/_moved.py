@@ -60,7 +60,7 @@ class Forwarding(ModuleType):
         return getattr(module, name)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # A notebook's function that calls mc.exact takes the module of that name to its workers.
+        # cloudpickle sends movecore.track along with any function that uses mc and any .track.
         return import_module, (self.__name__,)
 
 

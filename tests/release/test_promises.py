@@ -119,7 +119,8 @@ def test_a_stored_colony_gives_the_answers_that_it_gave(analyses):
 
 def test_a_notebooks_function_that_names_a_moved_module_reaches_the_workers():
     def replicate(rng):  # local, so that it is pickled whole, as a notebook's is
-        return {"names": f"{mc.exact.__name__} {mc.two_stage.__name__}"}
+        path = mc.FirstOrder((0, 0)).simulate([0, 1, 2], beta=1, seed=rng)
+        return {"fixes": len(path.with_track(path.observe(path.t, 0.1, seed=rng)).track)}
 
     study = mc.run_study(replicate, [{}], 2, seed=1, n_jobs=2, progress=False)
-    assert study["names"].tolist() == ["exact two_stage"] * 2
+    assert study["fixes"].tolist() == [3, 3]
