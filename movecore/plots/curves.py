@@ -12,7 +12,7 @@ from .style import COLORS, LABELS, axes
 
 def plot_draws(draws: Array, name: str, role: str, ax: Axes | None) -> Axes:
     """Draw a histogram of one scalar, in the colour of `role`."""
-    ax, label = axes(ax), LABELS.get(name, name)
+    ax, label = axes(ax), _label(name)
     ax.hist(draws.ravel(), bins=40, density=True, color=COLORS[role], alpha=0.7)
     ax.set(xlabel=label.replace("km/h²", "km/h") if name == "beta" else label)
     ax.set(ylabel="posterior density")
@@ -29,7 +29,7 @@ def plot_band(
         ax.fill_between(part["t"], part["lower"], part["upper"], color=color, alpha=0.25, lw=0)
         (line,) = ax.plot(part["t"], part["median"], color=color)
     line.set_label("median and 95% band")
-    ax.set(ylabel=LABELS.get(name, name))
+    ax.set(ylabel=_label(name))
     if away is not None:
         twin = ax.twinx()
         for part in _trips(away):
@@ -39,6 +39,18 @@ def plot_band(
         _share_zero(ax, twin, 1.05 * away["distance"].max() or 1.0)
     label_hours(ax, band["t"].iloc[0], band["time"].iloc[0] if "time" in band else None)
     return ax
+
+
+def plot_beside(band: pd.DataFrame, ax: Axes) -> None:
+    """Add the column ``approach`` to the axes on which `plot_band` drew a homing speed."""
+    homing = ax.lines[-1]
+    homing.set_label("homing speed and 95% band")
+    for part in _trips(band):
+        (line,) = ax.plot(part["t"], part["approach"], color=COLORS["fixes"], lw=0.5, alpha=0.55)
+        line.set_zorder(homing.get_zorder() - 0.1)
+    line.set_label("approach speed")
+    ax.set(ylabel="speed toward the colony (km/h)")
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.1)
 
 
 def plot_animals(curves: pd.DataFrame, mean: pd.DataFrame | None, ax: Axes | None) -> Axes:
@@ -61,6 +73,11 @@ def plot_animals(curves: pd.DataFrame, mean: pd.DataFrame | None, ax: Axes | Non
     ax.set(xlabel="fraction of the trip elapsed", ylabel=LABELS["homing_speed"], xlim=(0, 1))
     ax.legend(loc="upper left", ncols=2)
     return ax
+
+
+def _label(name: str) -> str:
+    """Return a quantity's label. A user's own name must not be read as mathematics."""
+    return LABELS.get(name, name.replace("$", r"\$"))
 
 
 def _share_zero(ax: Axes, twin: Axes, furthest: float) -> None:

@@ -1,6 +1,7 @@
 """Choose the fixes to model: remove impossible ones, thin the rest, and cut a track into trips."""
 
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,23 @@ from .._support.common import Array, Indices, choice, count, non_negative, point
 from .._support.compile import kernel
 from ..core.aid.gaps import long_gap
 from ..core.track import Track, check_track, fix_gaps, looks_like_degrees, stated_error, usual_gaps
+from .pace import hops, lengths
 
 Mask = NDArray[np.bool_]
 
 _LOOK_BACK = 500  # Bounds the speed filter's work for each fix.
 _JITTER = 0.2  # The share of the interval by which a fix may come early.
+_GPS_NOISE = 0.1  # The km within which the fixes of a tag that does not move nearly all lie.
+AT_THE_COLONY = "at the colony"
+BETWEEN_TRIPS = AT_THE_COLONY, "in a trip of fewer", "in a burst", "not on a trip"
+
+
+class Split(NamedTuple):
+    """A track's trips, with the km and the hours that cut them, where those applied."""
+
+    trips: Track
+    radius: float | None
+    max_gap: float | None
 
 
 def speed_filter(track: Track, max_speed: float, *, sigma_s: float = 0.03) -> Track:
@@ -92,10 +105,20 @@ def thin(track: Track, interval: float) -> Track:
     """
     check_track(track)
     interval = positive("interval", interval)
+    return leave_out(track, spaced_fixes(track, interval), thinned_to(interval))
+
+
+def thinned_to(interval: float) -> str:
+    """Return the reason that a report gives for a fix that thinning left out."""
+    return f"thinned to {60 * interval:.4g} min"
+
+
+def spaced_fixes(track: Track, interval: float) -> Mask:
+    """Mark the fixes that `thin` keeps."""
     # Rounded, so that equal errors stay equal after they are turned onto the map.
     variance = np.einsum("nii->n", stated_error(track)).round(12)
     keep = [_spaced(track.t[rows], variance[rows], interval) for rows in runs(track.trip)]
-    return leave_out(track, np.concatenate(keep), f"thinned to {60 * interval:.4g} min")
+    return np.concatenate(keep)
 
 
 def split_trips(
@@ -133,7 +156,7 @@ def split_trips(
         A trip with fewer fixes away from the colony is left out.
     trips : str or (n,) array, optional
         Your own trips: the name of a column, or a label for each fix. Each run of one label is
-        a trip, and a missing label or False means not on a trip. Only `min_fixes`, and
+        a trip, and a missing label, False or -1 means not on a trip. Only `min_fixes`, and
         `max_gap` if you give it, then apply.
 
     Returns
@@ -150,23 +173,43 @@ def split_trips(
     >>> mc.split_trips(track, trips=["May"] * 4 + [None] * 4 + ["June"] * 3, min_fixes=3).trip
     array([0, 0, 0, 0, 1, 1, 1])
     """
+    return find_trips(track, center, radius, max_gap, min_fixes, trips).trips
+
+
+def find_trips(
+    track: Track,
+    center: ArrayLike | None,
+    radius: float | None,
+    max_gap: float | None,
+    min_fixes: int,
+    trips: str | ArrayLike | None,
+) -> Split:
+    """Do as `split_trips` does, and say what was used in place of each default."""
     check_track(track)
+    radius = None if radius is None else positive("radius", radius)
     min_fixes = count("min_fixes", min_fixes, least=2)
     max_gap = None if max_gap is None else positive("max_gap", max_gap)
     if trips is not None:
         if radius is not None:
             raise ValueError("radius serves to find trips, and trips= gives them. Leave one out.")
-        return _given_trips(track, _trip_codes(track, trips), max_gap or np.inf, min_fixes)
+        given = _given_trips(track, _trip_codes(track, trips), max_gap or np.inf, min_fixes)
+        return Split(given, None, max_gap)
     home, parted = np.zeros(len(track), dtype=bool), np.diff(track.trip) > 0
     if center is not None:
-        home, parted = _visits(track, point("center", center), radius)
+        home, parted, radius = _visits(track, point("center", center), radius)
+    elif radius is not None:
+        warnings.warn(
+            "radius is a distance from the colony, and no colony was given, so it was not used.",
+            stacklevel=3,
+        )
+        radius = None
     limit = max_gap or long_gap(usual_gaps(track))
     while True:
         found = _cut(track, home, parted | (np.diff(track.t) > limit), min_fixes)
         # Fixes may come faster at sea than at the colony, so judge the gaps that remain again.
-        limit = max_gap or long_gap(usual_gaps(found))
+        used, limit = limit, max_gap or long_gap(usual_gaps(found))
         if not np.any(fix_gaps(found) > limit):
-            return found
+            return Split(found, radius, float(used))
 
 
 def warn_if_never_near(track: Track, center: Array, called: str, stacklevel: int) -> None:
@@ -214,13 +257,19 @@ def _spaced(t: Array, variance: Array, interval: float) -> Mask:
     return keep
 
 
-def _visits(track: Track, center: Array, radius: float | None) -> tuple[Mask, Mask]:
-    """Mark the fixes at the colony, and the steps that part two trips."""
+def _visits(track: Track, center: Array, radius: float | None) -> tuple[Mask, Mask, float]:
+    """Mark the fixes at the colony and the steps that part two trips, and give the radius."""
     distance = np.hypot(*(track.xy - center).T)
-    reach, chosen = np.quantile(distance, 0.99), radius is not None
+    reach = np.quantile(distance, 0.99)
+    chosen = radius is not None
     sd = np.sqrt(np.einsum("nii->n", stated_error(track)) / 2)
     default = max(min(0.01 * reach, 2.0), min(3 * np.median(sd), 0.1 * reach), 1e-6)
-    radius = positive("radius", radius if chosen else default)
+    radius = float(radius or default)
+    if not chosen and _never_moves(track.xy, _GPS_NOISE + 4 * sd):
+        raise ValueError(
+            "The fixes only scatter about one place, as those of a tag that never moved do, so "
+            "there is no trip. If this animal's trips really are so short, give a radius."
+        )
     home = distance <= radius
     parted = (np.diff(track.trip) > 0) | _silent_visits(track, distance, radius, reach)
     if not chosen:
@@ -241,7 +290,16 @@ def _visits(track: Track, center: Array, radius: float | None) -> tuple[Mask, Ma
             f"Every fix is within {radius:.3g} km of center, so there is no trip. "
             "Give a smaller radius."
         )
-    return home, parted
+    return home, parted, radius
+
+
+def _never_moves(xy: Array, noise: Array) -> bool:
+    """Whether the fixes jump about within their `noise`, with no three in a row beyond it."""
+    off = lengths(xy - np.median(xy, axis=0))
+    beyond = off > noise
+    if len(xy) < 3 or np.any(beyond[:-2] & beyond[1:-1] & beyond[2:]) or beyond.mean() > 0.1:
+        return False
+    return bool(np.quantile(hops(xy), 0.9) >= np.quantile(off, 0.9) / 2)
 
 
 def _silent_visits(track: Track, distance: Array, radius: float, reach: float) -> Mask:
@@ -284,7 +342,7 @@ def _cut(track: Track, home: Mask, parted: Mask, min_fixes: int) -> Track:
     reasons = np.full(len(track), "", object)
     reasons[_hours(track.t, stretch) < shortest] = "in a burst, not a trip"
     reasons[size < min_fixes] = f"in a trip of fewer than {min_fixes} fixes"
-    reasons[home] = "at the colony"
+    reasons[home] = AT_THE_COLONY
     away = reasons == ""
     if not away.any():
         longest = size[~home].max()
@@ -317,7 +375,8 @@ def _trip_codes(track: Track, trips: str | ArrayLike) -> Indices:
             "A column of the file stays in step when rows are sorted or left out."
         )
     labels = pd.Series(trips, dtype=object)
-    blank = labels.astype(str).str.strip().str.lower().isin(["", "na", "n/a", "nan", "false"])
+    text = labels.astype(str).str.strip().str.lower()
+    blank = text.isin(["", "na", "n/a", "nan", "false", "-1", "-1.0"])
     return pd.factorize(labels.mask(blank))[0]
 
 

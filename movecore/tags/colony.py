@@ -1,36 +1,36 @@
-"""Many animals: each is analysed alone, and then counts once in a mean or a comparison."""
+"""The result of `analyse` for many animals, each of which counts once in a mean."""
 
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from .._support.common import Array, Seed, check_level, count, positive
-from .._support.display import Displayed
-from .._support.parallel import attempt_all
+from .._support.common import Array, check_level, count, positive
 from .._support.random_effects import random_effects
-from ..core.track import Track
-from . import storage
+from .._support.spreadsheet import Table
+from . import storage, words
 from .fit import Fit, record_of
-from .groups import Comparison, t_interval, two_groups
+from .groups import Comparison, t_interval, two_groups, warn_if_tags_differ
 from .methods import write_methods
-from .one_animal import Options, analyse_one
-from .trip_table import complete_trips, homing_by_part
+from .self_checks import run_checks
+from .trip_table import approach_by_part, complete_trips
+from .verdict import Verdict, as_html, as_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Colony(Displayed, Mapping[str, Fit]):
+class Colony(Mapping[str, Fit]):
     """Several animals, as `analyse` returns them. It works as a dict of each `Fit` by name.
 
-    Homing speeds are compared over the *fraction of the trip* elapsed, in these terms:
+    Means and comparisons of the homing speed are estimated by the approach speed, which no prior
+    shrinks. They are made over the *fraction of the trip* elapsed, in these terms:
 
     - ``parts``: each trip is cut into this many equal parts, and ``fraction`` is a part's middle.
       An animal's trips are averaged with weights in proportion to their durations.
@@ -65,7 +65,9 @@ class Colony(Displayed, Mapping[str, Fit]):
     failures: dict[str, str]
     warnings: dict[str, list[str]]
     seed: int | None
-    _known: dict[Any, tuple[Array, Array]] = field(default_factory=dict, init=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     def __getitem__(self, name: str) -> Fit:
         if name not in self._fits:
@@ -86,25 +88,27 @@ class Colony(Displayed, Mapping[str, Fit]):
 
     def trips(self, *, level: float = 0.95) -> pd.DataFrame:
         """Return `Fit.trips` for all the animals, with a column ``animal``."""
-        tables = [fit.trips(level=level) for fit in self.values()]
-        for name, table in zip(self, tables, strict=True):
-            table.insert(0, "animal", [name] * len(table))
-        return pd.concat(tables, ignore_index=True)
+        return _stacked({name: fit.trips(level=level) for name, fit in self.items()})
+
+    def verdicts(self) -> pd.DataFrame:
+        """Return `Fit.verdicts` for all the animals, with the columns ``animal`` and ``check``."""
+        return _stacked({name: fit.verdicts().reset_index() for name, fit in self.items()})
 
     def homing_speed(
         self, level: float = 0.95, *, parts: int = 10, complete: bool | None = None
     ) -> pd.DataFrame:
         """Return each ``animal``'s ``median``, ``lower`` and ``upper`` at each ``fraction``.
 
-        These are what `population` and `compare` average. They are noisier than `Fit.band`, since
-        its smoothing is undone: that draws every animal toward zero, and would bias their mean.
-        Forcing ``changes="gradual"`` on an animal that stops dead can double them near its stops.
+        These are what `population` and `compare` average: the mean approach speed, with an
+        interval for the homing speed that allows for wandering. They are noisier than `Fit.band`,
+        whose smoothing draws every animal toward zero, and would bias their mean.
         """
         check_level(level)
         names, speed, se = self._by_part(list(self), parts, complete, least=1)
         rows = pd.MultiIndex.from_product([names, _middles(parts)], names=["animal", "fraction"])
         median, half = speed.ravel(), ndtri((1 + level) / 2) * se.ravel()
-        return rows.to_frame(False).assign(median=median, lower=median - half, upper=median + half)
+        table = Table(rows.to_frame(False))
+        return table.assign(median=median, lower=median - half, upper=median + half)
 
     def population(
         self,
@@ -125,7 +129,7 @@ class Colony(Displayed, Mapping[str, Fit]):
         scale = np.sqrt(np.mean(speed**2)) if prior_scale is None else prior_scale
         table = random_effects(speed, se, positive("prior_scale", scale), level)
         table |= {"mean": mean, "mean_lower": lower, "mean_upper": upper}
-        return pd.DataFrame({"fraction": _middles(parts)} | table)
+        return Table({"fraction": _middles(parts)} | table)
 
     def compare(
         self,
@@ -151,18 +155,22 @@ class Colony(Displayed, Mapping[str, Fit]):
         pandas.DataFrame
             For each ``fraction``, the ``difference``, Welch's t interval ``lower`` to ``upper``,
             and the ``contrast`` in words. Its ``plot()`` draws them.
+
+        Warns
+        -----
+        UserWarning
+            If the groups' fixes come at different intervals, which can itself make a difference.
         """
         members = two_groups(groups, {name: fit.track for name, fit in self.items()}, between)
+        warn_if_tags_differ({group: [self[n].track for n in own] for group, own in members.items()})
         samples, labels = [], []
         for group, names in members.items():
             samples.append(self._by_part(names, parts, complete, f"The group {group!r}")[1])
             labels.append(f"{group} (n = {len(samples[-1])})")
-        table = dict(
-            zip(["difference", "lower", "upper"], t_interval(level, *samples), strict=True)
-        )
-        return Comparison(
-            {"fraction": _middles(parts), **table, "contrast": " minus ".join(labels)}
-        )
+        difference, lower, upper = t_interval(level, *samples)
+        table = {"fraction": _middles(parts), "difference": difference}
+        table |= {"lower": lower, "upper": upper}
+        return Comparison({**table, "contrast": " minus ".join(labels)})
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Return axes with each animal's homing speed, and the population's mean and 95% band."""
@@ -182,13 +190,23 @@ class Colony(Displayed, Mapping[str, Fit]):
 
     def methods(self) -> str:
         """Return a methods paragraph for all the animals, as `Fit.methods` does for one."""
-        fits = [(record_of(fit), fit.friction_resolved) for fit in self.values()]
+        fits = [record_of(fit) for fit in self.values()]
         return write_methods(fits, self.seed, len(self.failures), self._trips_used())
 
     def to_netcdf(self, path: storage.File) -> None:
         """Save every fit in one file, as `Fit.to_netcdf` does."""
         facts = {"failures": self.failures, "warnings": self.warnings, "seed": self.seed}
         storage.save_colony(path, {name: record_of(fit) for name, fit in self.items()}, facts)
+
+    def __repr__(self) -> str:
+        return as_text(*self._describe())
+
+    def _repr_html_(self) -> str:
+        return as_html(*self._describe())
+
+    @cached_property
+    def _approaches(self) -> dict[tuple[str, int, bool], tuple[Array, Array]]:
+        return {}
 
     @cached_property
     def _complete(self) -> dict[str, Any]:
@@ -208,19 +226,21 @@ class Colony(Displayed, Mapping[str, Fit]):
         every = not (self._most_return if complete is None else complete)
         used = [name for name in names if every or self._complete[name].any()]
         lacking = [name for name in names if name not in used]
-        why = f" The tag saw no complete trip of {lacking}; complete=False uses all trips."
+        why = ""
+        if lacking:
+            why = f" The tag saw no complete trip of {lacking}; complete=False uses all trips."
         if len(used) < least:
             raise ValueError(
                 f"{who} has {len(used)} animal(s) to use, and needs {least}: the animal is the "
-                f"unit of replication.{why * bool(lacking)}"
+                f"unit of replication.{why}"
             )
         if lacking:
             warnings.warn(f"{len(lacking)} animal(s) are left out.{why}", stacklevel=3)
         for name in used:
-            if (name, parts, every) not in self._known:
-                found = homing_by_part(record_of(self[name]), self._complete[name] | every, parts)
-                self._known[name, parts, every] = found
-        speed, se = np.stack([self._known[name, parts, every] for name in used], axis=1)
+            if (name, parts, every) not in self._approaches:
+                found = approach_by_part(record_of(self[name]), self._complete[name] | every, parts)
+                self._approaches[name, parts, every] = found
+        speed, se = np.stack([self._approaches[name, parts, every] for name in used], axis=1)
         return used, speed, se
 
     def _trips_used(self) -> str:
@@ -231,75 +251,54 @@ class Colony(Displayed, Mapping[str, Fit]):
             return f"the trips that were tracked in full ({complete.sum():,} of {len(complete):,})"
         return f"all {len(complete):,} trips as far as they were tracked, since few were complete"
 
-    def _describe(self) -> tuple[str, pd.DataFrame]:
-        rows = [
-            (len(fit.track), len(self._complete[name]), fit.gaits, fit.converged)
-            + (fit.friction_resolved, len(self.warnings.get(name, ())))
-            for name, fit in self.items()
-        ]
-        columns = ["fixes used", "trips", "gaits", "converged", "friction resolved", "warnings"]
-        lines = [f"{len(self)} of {len(self) + len(self.failures)} animals were fitted."]
-        lines += [f"{name} FAILED: {why}" for name, why in self.failures.items()]
+    def _describe(self) -> tuple[str, list[Verdict], list[str]]:
+        records = {name: record_of(fit) for name, fit in self.items()}
+        by_check: dict[str, dict[str, Verdict]] = {}
+        for name, record in records.items():
+            for verdict in run_checks(record):
+                by_check.setdefault(verdict.check, {})[name] = verdict
+        verdicts = sorted(map(_over_animals, by_check.values()), key=lambda row: not row.fails)
+
+        remarks = [f"{name} FAILED: {why}" for name, why in self.failures.items()]
         if stuck := [str(name) for name, fit in self.items() if not fit.converged]:
-            lines.append(f"NOT CONVERGED: {', '.join(stuck)}. Show each one's fit for the cure.")
-        if trips := self._trips_used():
-            lines.append(f"Means and comparisons of the homing speed use {trips}.")
-        effects = [e for fit in self.values() for e in record_of(fit).layout.effects]
-        for effect in dict.fromkeys(e for e in effects if effects.count(e) == len(self) > 1):
-            each = np.array([np.median(fit[effect]) for fit in self.values()])
-            lines.append(
-                "Each unit of {} adds {:.3g} km/h to the mean homing speed while travelling "
-                "(95% interval {:.3g} to {:.3g}).".format(effect, *t_interval(0.95, each))
-            )
-        return " ".join(lines), pd.DataFrame(rows, list(self), columns)
+            remarks.append(f"NOT CONVERGED: {', '.join(stuck)}. Show each one's fit for the cure.")
+        fixes = sum(len(fit.track) for fit in self.values())
+        trips = words.counted(sum(map(len, self._complete.values())), "trip")
+        remarks.append(f"{fixes:,} fixes were used, on {trips}.")
+        if used := self._trips_used():
+            remarks[-1] += f" Means and comparisons of the homing speed use {used}."
+        effects = [name for record in records.values() for name in record.layout.covariates]
+        for name in dict.fromkeys(effects):
+            if effects.count(name) == len(self) > 1:
+                each = np.array([np.median(fit[name]) for fit in self.values()])
+                mean, lower, upper = t_interval(0.95, each)
+                remarks.append(
+                    f"Each unit of {name} adds {mean:.3g} km/h to the mean homing speed while "
+                    f"travelling (95% interval {lower:.3g} to {upper:.3g})."
+                )
+        headline = f"{len(self)} of {len(self) + len(self.failures)} animals were fitted"
+        return headline, verdicts, remarks
+
+
+def _over_animals(verdicts: dict[str, Verdict]) -> Verdict:
+    """Sum up one check, and name the animals that fail it."""
+    check = next(iter(verdicts.values())).check
+    against = {name: own for name, own in verdicts.items() if not own.report.startswith("yes")}
+    result = f"For {len(verdicts) - len(against)} of {words.counted(len(verdicts), 'animal')}."
+    if not against:
+        return Verdict(check, result)
+    example = next(iter(against.values()))
+    if failing := [str(name) for name, own in against.items() if own.fails]:
+        result += f" Not for {', '.join(failing)}: see .verdicts()."
+    report = example.report if len(against) == len(verdicts) else "only for those"
+    return Verdict(check, result, report, example.keyword, bool(failing))
+
+
+def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    for name, table in tables.items():
+        table.insert(0, "animal", [name] * len(table))
+    return Table(pd.concat(tables.values(), ignore_index=True))
 
 
 def _middles(parts: int) -> Array:
     return (np.arange(parts) + 0.5) / parts
-
-
-def analyse_colony(
-    tracks: Mapping[str, Track],
-    given: dict[str, Any],
-    land: Any,
-    options: Options,
-    seed: Seed,
-    n_jobs: int,
-    progress: bool,
-) -> Colony:
-    """Analyse each track. `given` holds the arguments that may be dicts by animal."""
-    if not tracks or not all(isinstance(track, Track) for track in tracks.values()):
-        raise ValueError("Give one Track, or a dict of tracks by name, as from read_tracks().")
-    for keyword, value in given.items():
-        if isinstance(value, Mapping) and (lacking := [n for n in tracks if n not in value]):
-            raise ValueError(f"{keyword} is a dict by animal, and lacks {lacking}.")
-    one_center = given["center"] is not None and not isinstance(given["center"], Mapping)
-    if one_center and len({track.projection for track in tracks.values()}) > 1:
-        raise ValueError(
-            "These tracks are not on one map, so center in km is no single place. "
-            "Give colony=(lon, lat), or a dict of centres by animal."
-        )
-    root, jobs = int(np.random.default_rng(seed).integers(2**63)), {}
-    for name in sorted(tracks, key=lambda name: -len(tracks[name])):  # so that workers end together
-        center, colony, covariates, trips = (
-            value[name] if isinstance(value, Mapping) else value for value in given.values()
-        )
-        track = tracks[name].replace(name=tracks[name].name or name)
-        own = replace(options, trips=trips), np.random.SeedSequence([root, *str(name).encode()])
-        jobs[name] = partial(analyse_one, track, center, colony, covariates, land, *own, 1, False)
-    done = dict(
-        zip(jobs, attempt_all(list(jobs.values()), n_jobs, progress, "animals"), strict=True)
-    )
-    result = Colony(
-        {name: done[name].value for name in tracks if not done[name].error},
-        {name: done[name].error for name in tracks if done[name].error},
-        {name: done[name].warnings for name in tracks if done[name].warnings},
-        int(seed) if isinstance(seed, int | np.integer) else None,
-    )
-    messages = [f"{name} could not be fitted. {why}" for name, why in result.failures.items()]
-    if not result:
-        raise ValueError("\n".join(["No animal could be fitted.", *messages]))
-    messages += [f"{name}: {text}" for name, heard in result.warnings.items() for text in heard]
-    for message in messages:
-        warnings.warn(message, stacklevel=3)
-    return result

@@ -8,10 +8,11 @@ import pandas as pd
 
 from .._support.common import Array, runs
 from ..core.track import Track
-from .words import MEANINGS
+from .parameters import NAMES
 
 Covariates: TypeAlias = pd.DataFrame | str | Sequence[str] | None
-RESERVED = {*MEANINGS, "travelling", "chain", "draw", "trip"}
+CURVES = "homing_speed", "approach_speed", "speed", "travelling"
+RESERVED = {*NAMES, *CURVES, "chain", "draw", "trip"}
 MAX_HOLE = 5  # times the table's usual spacing
 
 
@@ -19,7 +20,10 @@ def read_covariates(source: Covariates, whole: Track, trips: Track) -> dict[str,
     """Return each covariate as a series on the track's hours. `whole` is the track as given."""
     if source is None:
         return {}
-    table = _by_hour(source, whole) if isinstance(source, pd.DataFrame) else _columns(source, whole)
+    if isinstance(source, pd.DataFrame):
+        table = by_hour(source, whole, "covariates")
+    else:
+        table = _columns(source, whole)
     if table.columns.empty:
         raise ValueError("covariates holds no covariate. Give a column for each, beside the time.")
     for name, column in table.items():
@@ -69,7 +73,8 @@ def _columns(names: str | Sequence[str], track: Track) -> pd.DataFrame:
     return extra[list(wanted)].set_axis(track.t)
 
 
-def _by_hour(table: pd.DataFrame, track: Track) -> pd.DataFrame:
+def by_hour(table: pd.DataFrame, track: Track, keyword: str) -> pd.DataFrame:
+    """Index the table that was given for a keyword by hours on the track's clock."""
     table = table.reset_index() if table.index.name in ("time", "t") else table
     if "time" in table and (track.times is not None or "t" not in table):
         hours = track.hours_at(table["time"])
@@ -77,18 +82,19 @@ def _by_hour(table: pd.DataFrame, track: Track) -> pd.DataFrame:
         hours = table["t"].to_numpy(dtype=float)
     else:
         raise ValueError(
-            "covariates needs a column 'time' of dates, or a column 't' of hours on the track's "
+            f"{keyword} needs a column 'time' of dates, or a column 't' of hours on the track's "
             f"clock. It has: {', '.join(map(str, table.columns))}."
         )
     if not np.isfinite(hours).all():
-        raise ValueError("Some rows of covariates have no time. Remove or correct them.")
+        raise ValueError(f"Some rows of {keyword} have no time. Remove or correct them.")
     return table.drop(columns=["time", "t"], errors="ignore").set_axis(hours)
 
 
 def _covering(name: str, column: pd.Series, trips: Track) -> pd.Series:
     """Return the known values, or say which part of a trip has none."""
     t, known = column.index.to_numpy(), column.notna().to_numpy()
-    edges, spacing = np.r_[-np.inf, t[known], np.inf], np.median(np.diff(t)) if t[1:].size else 0
+    edges = np.r_[-np.inf, t[known], np.inf]
+    spacing = np.median(np.diff(t)) if len(t) > 1 else 0
     holes = np.diff(edges) > MAX_HOLE * spacing
     holes[np.searchsorted(edges, t[~known]) - 1] = True
     # A table made from the fixes shares the tag's gaps, so a hole counts only if a fix is in it.

@@ -1,5 +1,6 @@
 """Means and differences over animals, each of which counts once."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,7 +9,12 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from .._support.common import Array, check_level
+from .._support.spreadsheet import Table
 from ..core.track import Track
+from . import words
+from .pace import typical_gap
+
+MAX_MISMATCH = 1.5  # between two groups' fix intervals
 
 
 def t_interval(level: float, *samples: Array) -> tuple[Array, Array, Array]:
@@ -36,13 +42,28 @@ def two_groups(groups: Any, tracks: Mapping[str, Track], between: Any) -> dict[A
     labels = pd.Series([groups[name] for name in tracks], dtype=object)
     found = list(labels.factorize(sort=True)[1])
     pair = found[::-1] if between is None else between
-    if not isinstance(pair, list | tuple) or len(pair) != 2 or sum(g in pair for g in found) != 2:
+    is_pair = isinstance(pair, list | tuple) and len(pair) == 2
+    if not is_pair or sum(group in pair for group in found) != 2:
         raise ValueError(
             f"A comparison needs two groups, and the fitted animals are in {found}. "
             "With more than two, name a pair: between=(first, second)."
         )
     names = list(tracks)
     return {g: [names[k] for k in np.flatnonzero(labels.isin([g]))] for g in pair}
+
+
+def warn_if_tags_differ(groups: Mapping[Any, list[Track]]) -> None:
+    """Warn if two groups' fixes come at different intervals, and say how to match them."""
+    gaps = {group: float(np.median(list(map(typical_gap, own)))) for group, own in groups.items()}
+    longest = max(gaps.values())
+    if longest > MAX_MISMATCH * min(gaps.values()):
+        each = " and ".join(f"{words.duration(gap)} in {group!r}" for group, gap in gaps.items())
+        warnings.warn(
+            f"The groups' tags differ: the fix interval is {each}. That alone can change where "
+            "trips start and end, and their lengths, speeds and gaits. To match the tags, analyse "
+            f"mc.thin(track, {longest:.3g}) for every animal.",
+            stacklevel=3,
+        )
 
 
 def _label(name: str, track: Track, column: str) -> Any:
@@ -71,10 +92,10 @@ class _Plot(pd.plotting.PlotAccessor):
         return plot_difference(self._table, options.get("ax"))
 
 
-class Comparison(pd.DataFrame):
+class Comparison(Table):
     """A DataFrame whose ``plot()``, given nothing but ``ax``, draws the difference and its limits.
 
-    Any table made from it is an ordinary DataFrame.
+    Any table made from it plots as an ordinary DataFrame does.
     """
 
     plot = property(_Plot)

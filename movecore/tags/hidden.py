@@ -1,47 +1,70 @@
 """Hide a fifth of the fixes from a short fit, and see how well it predicts them."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from .._support.common import Array, Indices, runs
-from ..core.track import Track
-from .layout import Changes, Layout
-from .sampler_kernels import RATIO, fix_errors, natural
+from .._support.common import Array, Indices
+from .layout import Changes, Layout, starts_trip
+from .pace import lengths
+from .sampler_kernels import GAIT_RATIO, fix_errors, natural
 from .team import Member, Team
 
 EVERY, MIN_HIDDEN = 5, 4
-ROUNDS, DRAWS, SPACING = (15, 15, 25, 25), 20, 2
+PILOT_CHAINS, PILOT_ROUNDS, PILOT_DRAWS, SPACING = 2, (15, 15, 25, 25), 20, 2
 # The Gamma(2, 2) prior of a hidden fix's weight, on a grid that is even in its logarithm.
 WEIGHTS = np.geomspace(1e-7, 6, 26)
 MASS = WEIGHTS**2 * np.exp(-2 * WEIGHTS) / np.sum(WEIGHTS**2 * np.exp(-2 * WEIGHTS))
 MAX_GAIN = 4  # in one fix's log density, so that a few outliers cannot choose the model
 MIN_GAIN, MIN_Z = 0.1, 2.5
 GRADUAL_Z = 2  # where neither kind of change predicts better, abrupt ones mix far better
-CLEARLY_SLOWER = (
-    0.25  # a slow gait any faster is a mere change of pace, which chains cannot agree on
-)
+CLEARLY_SLOWER = 0.25  # any faster is a mere change of pace, which chains cannot agree on
 ENOUGH = 100  # hidden fixes. A short track is fitted several times, hiding others each time.
 
+ChosenBy = Literal["user", "too few fixes", "cross-validation", "ratio"]
 
-def hide(layout: Layout, fold: int) -> Layout:
-    """Return the layout without every fifth fix, the ends of trips aside."""
-    fix = layout.problem.fix.copy()
-    fix[inner_nodes(layout)[(1 + 2 * fold) % EVERY :: EVERY]] = -1
-    return replace(layout, problem=layout.problem._replace(fix=fix))
+
+class Evidence(NamedTuple):
+    """Why there is one gait or two. The gain is in the log density of each hidden fix."""
+
+    gaits_chosen_by: ChosenBy
+    gain: float | None = None
+    gain_se: float | None = None
+    pilot_ratio: float | None = None
 
 
 def inner_nodes(layout: Layout) -> Indices:
-    """Return the nodes of the fixes that do not begin or end a trip."""
-    inner = np.concatenate([np.arange(r.start + 1, r.stop - 1) for r in runs(layout.trip)])
-    return inner[layout.problem.fix[inner] >= 0]
+    """Return the nodes of the fixes that may be hidden.
+
+    Those are not at the end of a trip, nor in a rest, which they would have helped to find.
+    """
+    no_step = starts_trip(layout.trip) | layout.resting
+    return np.flatnonzero((layout.fix >= 0) & ~no_step & ~np.roll(no_step, -1))
 
 
-def predict_fixes(team: Team, track: Track, whole: Layout) -> pd.DataFrame:
+def can_be_checked(layout: Layout) -> bool:
+    """Return whether there are fixes enough to hide some."""
+    return len(inner_nodes(layout)) >= EVERY * MIN_HIDDEN
+
+
+def count_folds(layout: Layout) -> int:
+    """Return how many short fits it takes to hide `ENOUGH` fixes."""
+    return min(math.ceil(ENOUGH * EVERY / len(layout.track)), EVERY)
+
+
+def hide(layout: Layout, fold: int) -> Layout:
+    """Return the layout without every fifth inner fix."""
+    fix = layout.fix.copy()
+    fix[inner_nodes(layout)[(1 + 2 * fold) % EVERY :: EVERY]] = -1
+    return replace(layout, fix=fix)
+
+
+def predict_fixes(team: Team, whole: Layout) -> pd.DataFrame:
     """Predict each inner fix of the `whole` layout from the others that the team has seen.
 
     Only a fix that was ``hidden`` is a fair test, since the others helped to set the gaits.
@@ -49,25 +72,29 @@ def predict_fixes(team: Team, track: Track, whole: Layout) -> pd.DataFrame:
     chances of a smaller coordinate, ``miss`` is in km, and ``speed`` is the km/h between the fixes
     on either side.
     """
-    problem, nodes = team.layout.problem, inner_nodes(whole)
-    rows = whole.problem.fix[nodes]
+    track, problem, nodes = whole.track, team.layout.problem, inner_nodes(whole)
+    rows, hidden = whole.fix[nodes], team.layout.fix[nodes] < 0
+    weights, mass = (WEIGHTS, MASS) if whole.heavy_tails else (np.ones(1), np.ones(1))
 
     def predict(chain: Member) -> Array:
-        left_out = np.empty((len(problem.step), 5))
-        theta = chain.advance(team.layout, team.proposal, SPACING, left_out)[-1]
-        error = fix_errors(problem, natural(problem, theta), np.ones(len(track)))[rows]
-        xx, xy, yy = left_out[nodes, 2:].T[..., None] + error.T[..., None] / WEIGHTS
-        x, y = miss = (track.xy[rows] - left_out[nodes, :2]).T[..., None]
+        left_out = np.empty((len(whole.t), 5))
+        (state,) = chain.advance(team.layout, team.proposal, 1, SPACING, left_out)
+        error = fix_errors(problem, natural(problem, state.theta), np.ones(len(track)))[rows]
+        xx, xy, yy = left_out[nodes, 2:].T[..., None] + error.T[..., None] / weights
+        miss = (track.xy[rows] - left_out[nodes, :2]).T
+        x, y = miss[..., None]
         det = xx * yy - xy**2
         density = np.exp((2 * xy * x * y - yy * x**2 - xx * y**2) / (2 * det)) / np.sqrt(det)
-        ranks = ndtr(miss / np.sqrt([xx, yy]))
-        return np.vstack([density @ MASS / (2 * np.pi), ranks @ MASS, miss[..., 0]])
+        ranks = np.full_like(miss, np.nan)
+        ranks[:, hidden] = ndtr(miss[:, hidden, None] / np.sqrt([xx[hidden], yy[hidden]])) @ mass
+        return np.vstack([density @ mass / (2 * np.pi), ranks, miss])
 
-    density, rank_x, rank_y, *miss = np.mean(team.each(predict, DRAWS, SPACING), axis=(0, 1))
-    across = np.hypot(*(track.xy[rows + 1] - track.xy[rows - 1]).T)
+    each = team.each(lambda chain, n: [predict(chain) for _ in range(n)], PILOT_DRAWS, SPACING)
+    density, rank_x, rank_y, *miss = np.mean(each, axis=(0, 1))
+    across = lengths(track.xy[rows + 1] - track.xy[rows - 1])
     table = {
         "t": track.t[rows],
-        "hidden": problem.fix[nodes] < 0,
+        "hidden": hidden,
         "log_density": np.log(density + 1e-300),
         "rank_x": rank_x,
         "rank_y": rank_y,
@@ -83,46 +110,62 @@ def gain(plain: pd.DataFrame, other: pd.DataFrame) -> tuple[float, float]:
     return float(each.mean()), float(each.sem())
 
 
-def choose_model(
-    track: Track,
-    layouts: dict[Changes | None, Layout],
-    pilot: Callable[[Layout], Team],
-) -> tuple[Changes | None, pd.DataFrame, dict[str, float]]:
-    """Return the best of the layouts, how it predicted the hidden fixes, and the evidence.
+class Pilots:
+    """Short fits of each of the `layouts`, made as they are needed by `warmed_up`."""
 
-    A second gait must earn its place on the hidden fixes. Changes of gait touch too few of those
-    to show whether they are abrupt, so there every fix counts, and abrupt ones win a tie.
-    """
+    def __init__(
+        self, layouts: dict[Changes | None, Layout], warmed_up: Callable[[Layout], Team]
+    ) -> None:
+        self._layouts, self._warmed_up = layouts, warmed_up
+        self._folds = count_folds(next(iter(layouts.values())))
+        self._tables: dict[tuple[Changes | None, int], pd.DataFrame] = {}
+        self._ratios: list[float] = []
 
-    ratios: list[float] = []
+    def choose(self) -> tuple[Changes | None, Evidence]:
+        """Return the best of the layouts, and why it has its number of gaits.
 
-    @cache
-    def predicted(changes: Changes | None, fold: int) -> pd.DataFrame:
-        team = pilot(hide(layouts[changes], fold))
-        table = predict_fixes(team, track, layouts[changes])
-        if changes is not None:
-            ratios.extend(natural(team.layout.problem, c.state.theta)[RATIO] for c in team.chains)
-        return table
+        A second gait must earn its place on the hidden fixes. Changes of gait touch too few of
+        those to show whether they are abrupt, so there every fix counts, and abrupt ones win a tie.
+        """
+        two_gaits = [changes for changes in self._layouts if changes is not None]
+        evidence = Evidence("user")
+        if not two_gaits:
+            return None, evidence
+        if None in self._layouts:
+            earned, evidence = self._test_a_second_gait(two_gaits[0])
+            if not earned:
+                return None, evidence
+        if len(two_gaits) == 1:
+            return two_gaits[0], evidence
+        mean, se = gain(self._predicted("abrupt", 0), self._predicted("gradual", 0))
+        return "gradual" if mean > GRADUAL_Z * se else "abrupt", evidence
 
-    def unseen(changes: Changes | None, folds: int) -> pd.DataFrame:
-        tables = [predicted(changes, fold).query("hidden") for fold in range(folds)]
-        return pd.concat(tables).drop(columns="hidden").sort_index()
+    def unseen(self, changes: Changes | None, folds: int | None = None) -> pd.DataFrame:
+        """Return how a layout predicted the fixes that were hidden from it."""
+        tables = [self._predicted(changes, fold) for fold in range(folds or self._folds)]
+        table = pd.concat(tables)
+        return table[table["hidden"]].drop(columns="hidden").sort_index()
 
-    (best, *others), evidence = layouts, {}
-    folds = min(-(-ENOUGH * EVERY // len(track)), EVERY)
-    if best is None and others:
-        mean, se = gain(unseen(None, 1), unseen(others[0], 1))
-        if mean + se > MIN_GAIN and mean < 2 * MIN_Z * se:  # too close to call
-            mean, se = gain(unseen(None, folds), unseen(others[0], folds))
-        evidence = {"gain": mean, "gain_se": se}
-        if mean > max(MIN_GAIN, MIN_Z * se):
-            evidence["pilot_ratio"] = float(np.median(ratios))
-            if evidence["pilot_ratio"] < CLEARLY_SLOWER:
-                best, *others = others
-    if best is not None and others:
-        mean, se = gain(predicted("abrupt", 0), predicted("gradual", 0))
-        best = "gradual" if mean > GRADUAL_Z * se else "abrupt"
-    return best, unseen(best, folds), evidence
+    def _test_a_second_gait(self, changes: Changes) -> tuple[bool, Evidence]:
+        mean, se = gain(self.unseen(None, 1), self.unseen(changes, 1))
+        too_close_to_call = mean + se > MIN_GAIN and mean < 2 * MIN_Z * se
+        if too_close_to_call:
+            mean, se = gain(self.unseen(None), self.unseen(changes))
+        if not mean > max(MIN_GAIN, MIN_Z * se):
+            return False, Evidence("cross-validation", mean, se)
+        ratio = float(np.median(self._ratios))
+        earned = ratio < CLEARLY_SLOWER
+        return earned, Evidence("cross-validation" if earned else "ratio", mean, se, ratio)
+
+    def _predicted(self, changes: Changes | None, fold: int) -> pd.DataFrame:
+        if (changes, fold) not in self._tables:
+            whole = self._layouts[changes]
+            team = self._warmed_up(hide(whole, fold))
+            self._tables[changes, fold] = predict_fixes(team, whole)
+            if changes is not None:
+                for chain in team.chains:
+                    self._ratios.append(natural(whole.problem, chain.state.theta)[GAIT_RATIO])
+        return self._tables[changes, fold]
 
 
 def coverage(predicted: pd.DataFrame) -> pd.DataFrame:
@@ -133,6 +176,10 @@ def coverage(predicted: pd.DataFrame) -> pd.DataFrame:
     rows = {}
     for name, part in parts.items():
         off_centre = 2 * np.abs(part[["rank_x", "rank_y"]].to_numpy() - 0.5)
-        rows[name] = {"fixes": len(part), "median_miss": part["miss"].median()}
-        rows[name] |= {f"coverage_{p}": np.mean(off_centre < p / 100) for p in (50, 95)}
+        rows[name] = {
+            "fixes": len(part),
+            "median_miss": part["miss"].median(),
+            "coverage_50": np.mean(off_centre < 0.5),
+            "coverage_95": np.mean(off_centre < 0.95),
+        }
     return pd.DataFrame.from_dict(rows, orient="index")

@@ -1,45 +1,100 @@
 """Lay a track out for the model of real tags: its nodes, its kinds of fix and its priors."""
 
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from .._support.common import Array, Indices, runs
-from ..core.kalman_kernels import START
-from ..core.track import Track, fix_gaps, stated_error
+from ..core.track import Track, stated_error
 from .covariates import step_means
-from .sampler_kernels import Problem
+from .pace import changes_of_pace, cruising_speed, lengths, on_the_line, typical_gap
+from .parameters import (
+    ABSENT,
+    NAMES,
+    Feature,
+    GivenPriors,
+    Scale,
+    prior_table,
+    transformed,
+    with_given_priors,
+)
+from .sampler_kernels import NONE, TRANSFORMS, Problem
 
 Changes = Literal["abrupt", "gradual"]
-PULL = "sigma_h", "memory"
-GAITS = "gait_ratio", "gamma_slow", "share_slow", "switch_rate"
-SCALES = "gamma", "sigma_v", *PULL, *GAITS, "sigma_round"
-GPS_ERROR, ROUND_ERROR = 0.03, 0.2  # km
 SLACK = 1e-6  # hours: dates are kept to the millisecond
 MIN_KIND, MAX_KINDS = 15, 7  # fixes that earn a stated error its own scale, and how many such
+NO_RESTS = np.empty((0, 2))
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """The nodes are the fixes, and further times in long gaps. Step j arrives at node j."""
+    """The nodes are the fixes, the ends of rests, and further times in long gaps.
 
+    Step j arrives at node j. The first node of a trip has a step of no length.
+    """
+
+    track: Track
     t: Array
     trip: Indices
-    problem: Problem
-    names: tuple[str, ...]  # of the entries of theta
-    sampled: tuple[str, ...]
+    fix: Indices  # the fix at each node, or -1
+    resting: NDArray[np.bool_]
+    toward: Array  # (nodes, 2): the direction of the colony on each step, or zero
+    covariates: dict[str, Array]  # each one's centred mean over each step
+    gap: float  # the typical hours between fixes
+    changes: Changes | None  # None for one gait
+    heavy_tails: bool
+    priors: pd.DataFrame  # a row for each parameter that is sampled
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out what is derived, so that a pickle holds none of the sampler's records."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @cached_property
+    def hours(self) -> Array:
+        """How long each step lasts."""
+        return step_hours(self.t, self.trip)
 
     @property
     def starts(self) -> Array:
-        """When each step begins. The first node of a trip has a step of no length."""
-        return self.t - self.problem.spans[self.problem.step, 0]
+        """When each step begins."""
+        return self.t - self.hours
 
-    @property
-    def effects(self) -> tuple[str, ...]:
-        """The names of the covariates."""
-        return self.names[len(self.names) - self.problem.covariates.shape[1] :]
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """The entries of theta: every row of the table, sampled or not, and then the others."""
+        return (*NAMES, *(name for name in self.priors.index if name not in NAMES))
+
+    @cached_property
+    def problem(self) -> Problem:
+        """The layout as the kernels take it."""
+        spans, step = kinds_of_step(self.trip, self.hours, self.hours, self.resting)
+        kind, shape, _ = kinds_of_fix(self.track)
+        return Problem(
+            spans=spans,
+            step=step,
+            fix=self.fix,
+            toward=self.toward,
+            anchor=on_the_line(self.t, self.track.t, self.track.xy),
+            covariates=np.column_stack([np.empty((len(self.t), 0)), *self.covariates.values()]),
+            xy=self.track.xy,
+            shape=shape,
+            kind=kind,
+            prior=np.array([self._prior_of(name) for name in self.names]),
+            gap=self.gap,
+            two_gaits=self.changes is not None,
+            abrupt=self.changes == "abrupt",
+            heavy_tails=self.heavy_tails,
+        )
+
+    def values(self, parameters: Mapping[str, Any]) -> Array:
+        """Put parameters that are given by name in the order of theta, along a last axis."""
+        each = [parameters.get(name, ABSENT) for name in self.names]
+        return np.stack(np.broadcast_arrays(*each), axis=-1).astype(float)
 
     def step_at(self, t: Array) -> Indices:
         """Return the step that holds each time, or -1 for a time on no trip."""
@@ -51,63 +106,92 @@ class Layout:
             found[inside] = rows.start + np.searchsorted(own, t[inside]).clip(first, len(own) - 1)
         return found
 
+    def _prior_of(self, name: str) -> list[float]:
+        if name not in self.priors.index:
+            return [ABSENT, 1.0, -np.inf, np.inf, NONE]
+        row = self.priors.loc[name]
+        mean = transformed(row["transform"], row["median"], row["least"], row["most"])
+        return [mean, row["sd"], row["least"], row["most"], TRANSFORMS.index(row["transform"])]
+
 
 def lay_out(
-    track: Track, center: Array | None, changes: Changes | None, series: dict[str, pd.Series]
+    track: Track,
+    center: Array | None,
+    changes: Changes | None,
+    series: Mapping[str, pd.Series],
+    *,
+    rests: Array = NO_RESTS,
+    least_gap: float = 0.0,
+    rounding: float = 0.0,
+    heavy_tails: bool = True,
+    priors: GivenPriors | None = None,
+    finely: bool = False,
 ) -> Layout:
-    """Return the layout, with one gait if there are no `changes`. `series` holds the covariates."""
-    t, trip, fix = nodes(track)
-    anchor = np.column_stack([np.interp(t, track.t, axis) for axis in track.xy.T])
-    spans, step = kinds_of_step(np.diff(t, prepend=t[0])[:, None] * np.ones(2), trip)
-    covariates = {name: step_means(values, t, spans[step, 0]) for name, values in series.items()}
-    kind, shape, kinds = kinds_of_fix(track)
-    mean, sd = _priors(track, kinds["stated"].to_numpy(), list(covariates.values()))
-    problem = Problem(
-        spans=spans,
-        step=step,
-        fix=fix,
-        toward=directions_home(anchor, trip, center),
-        anchor=anchor,
-        covariates=np.column_stack([np.empty((len(t), 0)), *covariates.values()]),
-        xy=track.xy,
-        shape=shape,
-        kind=kind,
-        gap=typical_gap(track),
-        two_gaits=changes is not None,
-        abrupt=changes == "abrupt",
-        prior_mean=mean,
-        prior_sd=sd,
+    """Return the layout, with one gait if there are no `changes`.
+
+    `series` holds the covariates, `rests` the hours at which each rest starts and ends, and
+    `rounding` the km to which the positions were rounded. `finely` adds nodes wherever the animal
+    seems to set off or stop between two fixes.
+    """
+    gap = max(typical_gap(track), least_gap)
+    edges = np.r_[rests.ravel(), changes_of_pace(track, gap) if finely else []]
+    t, trip, fix = _nodes(track, gap, edges)
+    hours = step_hours(t, trip)
+    middles = t - hours / 2
+    begun, ended = (np.searchsorted(np.sort(edge), middles) for edge in rests.T)
+    resting = (begun > ended) & (hours > 0)
+    covariates = {name: step_means(values, t, hours) for name, values in series.items()}
+
+    _, shape, kinds = kinds_of_fix(track)
+    has: dict[Feature, Any] = {
+        "colony": center is not None,
+        "two gaits": changes is not None,
+        "abrupt changes": changes == "abrupt",
+        "rests": resting.any(),
+        "ellipses": shape[:, 3].any(),
+    }
+    table = prior_table(
+        _scales(track, gap),
+        [feature for feature in has if has[feature]],
+        kinds,
+        rounding_error=rounding / np.sqrt(12),
+        covariate_sds={name: np.sqrt(np.mean(means**2)) for name, means in covariates.items()},
     )
-    absent = {*PULL * (center is None), *GAITS * (changes is None)}
-    absent |= {*["gamma_slow"] * (not problem.abrupt), *["sigma_round"] * (not shape[:, 3].any())}
-    names = (*SCALES, *kinds.index, *covariates)
-    return Layout(t, trip, problem, names, tuple(name for name in names if name not in absent))
+    return Layout(
+        track=track,
+        t=t,
+        trip=trip,
+        fix=fix,
+        resting=resting,
+        toward=directions_home(on_the_line(t, track.t, track.xy), trip, center),
+        covariates=covariates,
+        gap=gap,
+        changes=changes,
+        heavy_tails=heavy_tails,
+        priors=with_given_priors(table, priors or {}),
+    )
 
 
-def typical_gap(track: Track) -> float:
-    """Return the usual hours between fixes. The mean guards against fixes that come in clumps."""
-    gaps = fix_gaps(track)
-    return float(max(np.median(gaps), 0.75 * gaps.mean()))
+def starts_trip(trip: Indices) -> NDArray[np.bool_]:
+    """Mark the first node of each trip."""
+    return np.r_[True, np.diff(trip) != 0]
 
 
-def nodes(track: Track) -> tuple[Array, Indices, Indices]:
-    """Return the times and trips of the nodes, and the fix at each or -1."""
-    gaps = np.diff(track.t, prepend=track.t[0]) * (np.diff(track.trip, prepend=track.trip[0]) == 0)
-    parts = np.maximum(np.rint(gaps / typical_gap(track)), 1).astype(int)
-    following = np.repeat(np.arange(len(track)), parts)
-    to_go = np.cumsum(parts)[following] - 1 - np.arange(len(following))
-    t = track.t[following] - to_go * (gaps / parts)[following]
-    return t, track.trip[following], np.where(to_go == 0, following, -1)
+def step_hours(t: Array, trip: Indices) -> Array:
+    """Return the hours since the node before, rounded so that regular fixes share a transition."""
+    return np.where(starts_trip(trip), 0, np.diff(t, prepend=t[0]).round(9))
 
 
-def kinds_of_step(spans: Array, trip: Indices) -> tuple[Array, Indices]:
-    """Return the distinct rows of `spans` after a row for `START`, and each node's row."""
-    first = np.diff(trip, prepend=trip[0] - 1) != 0
-    # Rounded to a few microseconds, so that regular fixes share one transition.
-    keys = np.where(first[:, None], -1, spans.round(9)) @ [1, 1j]
-    distinct, step = np.unique(keys, return_inverse=True)
-    distinct[START] = 0
-    return np.column_stack([distinct.real, distinct.imag]), step
+def kinds_of_step(
+    trip: Indices, hours: Array, age: Array, resting: NDArray[np.bool_]
+) -> tuple[Array, Indices]:
+    """Return `Problem.spans`, whose first row is for the start of a trip, and each node's row."""
+    later = ~starts_trip(trip)
+    spans = np.column_stack([hours, age, resting])[later]
+    distinct, row = np.unique(spans, axis=0, return_inverse=True)
+    step = np.zeros(len(trip), dtype=np.int64)
+    step[later] = 1 + row.ravel()
+    return np.vstack([np.zeros(3), distinct]), step
 
 
 def directions_home(xy: Array, trip: Indices, center: Array | None) -> Array:
@@ -118,14 +202,14 @@ def directions_home(xy: Array, trip: Indices, center: Array | None) -> Array:
     """
     if center is None:
         return np.zeros_like(xy)
-    here = (xy - center) @ [1, 1j]
-    before = np.roll(here, 1)
-    reach = np.abs(here - before) ** 2
-    away = before + (here - before) * reach / (2 * (reach + np.abs(before) ** 2) + 1e-300)
-    first = np.flatnonzero(np.diff(trip, prepend=trip[0] - 1))
+    begins = np.roll(xy, 1, axis=0) - center
+    move = xy - center - begins
+    stride, distance = lengths(move) ** 2, lengths(begins) ** 2
+    part_way = stride / (2 * (stride + distance) + 1e-300)
+    away = begins + part_way[:, None] * move
+    first = np.flatnonzero(starts_trip(trip))
     away[first] = away[first + 1]
-    away /= np.maximum(np.abs(away), 1e-150)
-    return -np.column_stack([away.real, away.imag])
+    return -away / np.maximum(lengths(away), 1e-150)[:, None]
 
 
 def kinds_of_fix(track: Track) -> tuple[Indices, Array, pd.DataFrame]:
@@ -135,68 +219,58 @@ def kinds_of_fix(track: Track) -> tuple[Indices, Array, pd.DataFrame]:
     stated size that many fixes share, as in an Argos class, makes a kind.
     """
     error = stated_error(track).reshape(-1, 4)[:, [0, 1, 3]]
-    sd = np.sqrt((error[:, 0] + error[:, 2]) / 2)
-    round_ = np.hypot(error[:, 0] - error[:, 2], error[:, 1]) <= 0.01 * sd**2
-    label = np.select([sd == 0, round_], ["no stated error", "stated sd"], "stated ellipse")
-    size = np.zeros(len(sd))
+    xx, xy, yy = error.T
+    sd = np.sqrt((xx + yy) / 2)
+    is_round = np.hypot(xx - yy, xy) <= 0.01 * sd**2
+    label = np.select([sd == 0, is_round], ["no stated error", "stated sd"], "stated ellipse")
+    shared_size = np.zeros(len(sd))
     for form in ("stated sd", "stated ellipse"):
         sizes = pd.Series(np.round(sd, 6))[label == form]
         shared = sizes[sizes.map(sizes.value_counts()) >= max(MIN_KIND, len(sizes) // 100)]
         if shared.nunique() <= MAX_KINDS:
-            size[shared.index] = shared
-    own_ellipse = (label == "stated ellipse") & (size == 0)
-    label = np.where((size > 0) & ~round_, "stated class", label)
-    groups = pd.DataFrame({"fixes": 1, "kind": label, "stated": sd}).groupby([label, size])
-    kinds = groups.agg({"kind": "first", "fixes": "sum", "stated": "median"})
+            shared_size[shared.index] = shared
+    own_ellipse = (label == "stated ellipse") & (shared_size == 0)
+    label = np.where((shared_size > 0) & ~is_round, "stated class", label)
+
+    groups = pd.DataFrame({"kind": label, "size": shared_size, "sd": sd}).groupby(["kind", "size"])
+    kinds = groups["sd"].agg(fixes="size", stated="median").reset_index("kind")
     order = np.argsort(kinds["stated"].to_numpy(), kind="stable")
-    kind, kinds = np.argsort(order)[groups.ngroup()], kinds.iloc[order]
+    kind = np.argsort(order)[groups.ngroup()]
+    kinds = kinds.iloc[order]
     kinds.index = pd.Index(["sigma_s", *(f"sigma_s_{k + 1}" for k in range(1, len(kinds)))])
+
     error += np.outer(1e-4 * sd**2, [1, 0, 1])  # an ellipse may have no width
     error[sd == 0] = 1, 0, 1
     typical = np.where(sd == 0, 1, kinds["stated"].to_numpy()[kind])
-    return kind, np.ascontiguousarray(np.c_[error / typical[:, None] ** 2, own_ellipse]), kinds
+    shape = np.column_stack([error / typical[:, None] ** 2, own_ellipse])
+    return kind, np.ascontiguousarray(shape), kinds
 
 
-def steady_speeds(track: Track) -> tuple[Array, Array]:
-    """Return the times and speeds of strides of a typical gap, once spikes are smoothed away."""
-    from scipy.ndimage import median_filter
-
-    gap, times, speeds = typical_gap(track), [], []
-    for rows in runs(track.trip):
-        t, xy = track.t[rows], median_filter(track.xy[rows], size=(5, 1), mode="nearest")
-        grid = np.linspace(t[0], t[-1], 1 + max(round(np.ptp(t) / gap), 1))
-        strides = np.diff(np.interp(grid, t, xy @ [1, 1j]))
-        times.append((grid[1:] + grid[:-1]) / 2)
-        speeds.append(np.abs(strides) / np.diff(grid))
-    return np.concatenate(times), np.concatenate(speeds)
+def _scales(track: Track, gap: float) -> dict[Scale, float]:
+    durations = np.array([np.ptp(track.t[rows]) for rows in runs(track.trip)])
+    return {
+        "1": 1.0,
+        "interval": gap,
+        "1 / interval": 1 / gap,
+        "speed": cruising_speed(track),
+        "duration": float(np.average(durations, weights=durations)),
+    }
 
 
-def cruising_speed(track: Track) -> float:
-    """Return the speed above which the animal covers a third of its distance."""
-    speeds = steady_speeds(track)[1]
-    if not speeds.any():  # it moves, but only in spikes
-        speeds = np.hypot(*np.diff(track.xy, axis=0).T) / typical_gap(track)
-    return float(np.quantile(speeds, 2 / 3, weights=speeds, method="inverted_cdf"))
+def _nodes(track: Track, gap: float, edges: Array) -> tuple[Array, Indices, Indices]:
+    """Return the times and trips of the nodes, and the fix at each or -1."""
+    edges = np.unique(edges[(edges > track.t[0]) & (edges < track.t[-1])])
+    after = np.searchsorted(track.t, edges)
+    clear = np.minimum(track.t[after] - edges, edges - track.t[after - 1]) > SLACK
+    wanted = clear & (track.trip[after] == track.trip[after - 1])
+    after, edges = after[wanted], edges[wanted]
+    t = np.insert(track.t, after, edges)
+    trip = np.insert(track.trip, after, track.trip[after])
+    fix = np.insert(np.arange(len(track)), after, -1)
 
-
-def _priors(track: Track, stated: Array, covariates: list[Array]) -> tuple[Array, Array]:
-    """Return the mean and sd of the normal prior on each entry of theta."""
-    gap, speed = typical_gap(track), cruising_speed(track)
-    hours = np.array([np.ptp(track.t[rows]) for rows in runs(track.trip)])
-    blurring = speed * gap / 4  # an error so large that it hides the movement between two fixes
-    unstated = np.sqrt(blurring * min(GPS_ERROR, blurring))
-    medians_and_sds = [
-        (0.5 / gap, 1.8),
-        (speed / 3, 1.5),
-        (speed / 2, 0.8),
-        (np.average(hours, weights=hours) / 4, 1.2),
-        (1 / 4, 1.5),
-        (0.5 / gap, 1.8),
-        (1.0, 1.5),
-        (1 / (10 * gap), 1.5),
-        (ROUND_ERROR, 1.5),
-        *((sd, 1.0) if sd else (unstated, 1.5) for sd in stated),
-        *((1.0, speed / np.sqrt(np.mean(values**2))) for values in covariates),
-    ]
-    medians, sds = np.array(medians_and_sds).T.copy()
-    return np.log(medians), sds
+    gaps = np.where(starts_trip(trip), 0, np.diff(t, prepend=t[0]))
+    parts = np.maximum(np.rint(gaps / gap), 1).astype(int)
+    following = np.repeat(np.arange(len(t)), parts)
+    to_go = np.cumsum(parts)[following] - 1 - np.arange(len(following))
+    times = t[following] - to_go * (gaps / parts)[following]
+    return times, trip[following], np.where(to_go == 0, fix[following], -1)

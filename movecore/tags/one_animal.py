@@ -1,177 +1,246 @@
-"""The steps of `analyse`, for one animal."""
+"""The steps of `analyse`, for one animal: check and lay out everything, and only then sample."""
 
 import warnings
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from functools import partial
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.common import Array, Seed, choice, count, positive
+from .._support.common import Array, Seed, generator
 from .._support.grid import regular_grid, round_step
+from .._support.memory import check_memory
 from .._support.progress import progress_bar
-from ..core import kalman_kernels as kalman
-from ..core.paths import Paths
 from ..core.track import Track, check_track
-from . import hidden, sampling, words
-from .choices import choose_fixes, find_center
+from ..land.shoreline import check_land
+from . import hidden, sampling
+from .choices import Chosen, choose_fixes, find_center
 from .covariates import Covariates, read_covariates
-from .drawing import Refined
-from .fit import Fit
-from .layout import Changes, Layout, lay_out
-from .sampler_kernels import fix_errors
+from .drawing import draw_paths
+from .fit import Fit, record_of
+from .keywords import Choices, Options
+from .layout import NO_RESTS, Changes, Layout, lay_out
+from .record import running_version
+from .rests import find_rests, read_rests
+from .sampling import CHAINS, DRAWS
+from .self_checks import run_checks
 from .team import Team
 
-CHAINS, PILOT_CHAINS = 4, 2
 EFFORT = 20_000_000  # nodes times iterations, after which a chain gives up by default
 MAX_GRID = 80_000  # points on the paths, beyond which the default step grows
+FINEST_STEP = 1 / 12  # of the typical gap, which the default step is never below
+DEFAULTED = "max_speed", "interval", "radius", "max_gap", "gaits", "changes", "step"
+# Bytes. A result holds curves for each node and paths for each point. Sampling needs more.
+KEPT_PER_NODE, KEPT_PER_POSITION, WORKING_PER_NODE = 13_000, 40, 17_000
 
 
-@dataclass(frozen=True)
-class Options:
-    """The keywords of `analyse` that shape the result."""
+class Job(NamedTuple):
+    """One animal, ready to be sampled."""
 
-    max_speed: float | None
-    interval: float | None
-    radius: float | None
-    max_gap: float | None
-    min_fixes: int
-    trips: Any
-    gaits: int | None
-    changes: Changes | None
-    check: bool
-    target_ess: float
-    max_iterations: int | None
-    n_paths: int
-    step: float | None
-
-    def __post_init__(self) -> None:
-        if isinstance(self.gaits, bool) or self.gaits not in (None, 1, 2):
-            raise ValueError(f"gaits must be 1, 2 or None to choose, not {self.gaits!r}.")
-        if self.changes is not None:
-            choice("changes", self.changes, get_args(Changes))
-            if self.gaits != 2:
-                raise ValueError("changes is about two gaits. Give it with gaits=2.")
-        if self.gaits is None and not self.check:
-            raise ValueError("The check chooses the gaits. With check=False, give gaits=1 or 2.")
-        if positive("target_ess", self.target_ess) > 0.7 * CHAINS * sampling.DRAWS:
-            raise ValueError(
-                f"A fit keeps {CHAINS * sampling.DRAWS:,} draws, so target_ess can be at most "
-                f"{0.7 * CHAINS * sampling.DRAWS:g}. For more, pool fits with different seeds."
-            )
-        count("n_paths", self.n_paths)
-        if self.max_iterations is not None:
-            count("max_iterations", self.max_iterations, least=2 * sampling.DRAWS)
-        if self.step is not None:
-            positive("step", self.step)
+    chosen: Chosen
+    fixes_given: int
+    center: Array | None
+    layouts: dict[Changes | None, Layout]  # the models to choose from
+    final_layouts: dict[Any, Layout]
+    land: Any
+    options: Options
+    kept_bytes: float
+    working_bytes: float
 
 
-def analyse_one(
+def prepare(
     whole: Track,
+    *,
     center: ArrayLike | None,
     colony: ArrayLike | None,
     covariates: Covariates,
     land: Any,
     options: Options,
-    seed: Seed,
-    n_jobs: int,
-    progress: bool,
-) -> Fit:
-    """Choose the fixes and the gaits, sample, and draw paths."""
+) -> Job:
+    """Choose the fixes and lay out the models. Whatever is wrong with an argument is found here."""
+    check_track(whole)
+    center = find_center(whole, center, colony)
+    land = check_land(land, whole.projection)
+    if covariates is not None and center is None:
+        raise ValueError("Covariates change the homing speed, which needs a colony. Give colony=.")
+    chosen = choose_fixes(whole, center, options)
+    series = read_covariates(covariates, whole, chosen.track)
+    rests = _rests(whole, chosen, options)
+    was_thinned = chosen.track.report["reason"].astype(str).str.startswith("thinned").any()
+    layout_with = partial(
+        lay_out,
+        chosen.track,
+        center,
+        series=series,
+        rests=rests,
+        least_gap=0.8 * chosen.interval if was_thinned else 0.0,
+        rounding=chosen.rounding,
+        heavy_tails=options.outliers is not False,
+        priors=options.priors,
+    )
+    # A pilot fit goes without the finer nodes, since the fixes that it hides help to place them.
+    layouts = {changes: layout_with(changes) for changes in _models_to_try(options)}
+    finer = {"abrupt": layout_with("abrupt", finely=True)} if "abrupt" in layouts else {}
+    _check_priors(options, list(layouts.values()))
+    layout = next(iter(layouts.values()))
+    if not layout.hours[~layout.resting].any():
+        raise ValueError("rests marks all the time on trips, so there is no movement to fit.")
+    kept, working = _check_size(layout, options)
+    return Job(
+        chosen, len(whole), center, layouts, {**layouts, **finer}, land, options, kept, working
+    )
+
+
+def run(job: Job, seed: Seed, n_jobs: int, progress: bool) -> Fit:
+    """Choose the gaits, sample, draw paths, and warn of any check that the fit fails."""
     from joblib import effective_n_jobs
 
-    check_track(whole)
-    center, rng = find_center(whole, center, colony), np.random.default_rng(seed)
-    splitting = {k: getattr(options, k) for k in ("radius", "max_gap", "min_fixes", "trips")}
-    track, used = choose_fixes(whole, center, options.max_speed, options.interval, **splitting)
-    series = read_covariates(covariates, whole, track)
-    tried: list[Changes | None] = [] if options.gaits == 2 else [None]
-    if options.gaits != 1:
-        tried += [options.changes] if options.changes else get_args(Changes)
-    layouts = {changes: lay_out(track, center, changes, series) for changes in tried}
-    changes, predicted = tried[0], None
-    enough = len(hidden.inner_nodes(layouts[changes])) >= hidden.EVERY * hidden.MIN_HIDDEN
+    options, rng = job.options, generator(seed)
+    changes, layout = next(iter(job.layouts.items()))
+    checks = options.check and hidden.can_be_checked(layout)
+    most = options.max_iterations or int(np.clip(EFFORT // len(layout.t), 1_500, 16_000))
+    predicted = None
+    evidence = hidden.Evidence("user" if options.gaits else "too few fixes")
 
-    bar = progress_bar(progress, total=0, desc="analyse")
+    bar = progress_bar(progress, total=_planned_work(job, checks, most), desc="analyse")
     with bar, ThreadPoolExecutor(min(effective_n_jobs(n_jobs), CHAINS)) as pool:
 
         def expect(iterations: int) -> None:
-            bar.total = max(bar.total, bar.n) + iterations
+            bar.total = max(bar.total, bar.n + iterations + CHAINS * DRAWS + options.n_paths)
 
         def warmed_up(layout: Layout, chains: int, rounds: tuple[int, ...]) -> Team:
-            expect(chains * sum(rounds))
-            team = Team(layout, track, chains, rng, pool, bar.update)
-            team.warm_up(rounds, center)
+            team = Team(layout, chains, rng, pool, bar.update)
+            team.warm_up(rounds, job.center)
             return team
 
-        if options.check and enough:
-            pilot = partial(warmed_up, chains=PILOT_CHAINS, rounds=hidden.ROUNDS)
-            changes, predicted, evidence = hidden.choose_model(track, layouts, pilot)
-            used |= evidence
-        team = warmed_up(layouts[changes], CHAINS, sampling.ROUNDS)
-        most = options.max_iterations or int(np.clip(EFFORT // len(team.layout.t), 1_500, 16_000))
-        draws = sampling.sample(team, options.n_paths, options.target_ess, most, expect)
+        def pilot(layout: Layout) -> Team:
+            return warmed_up(layout, hidden.PILOT_CHAINS, hidden.PILOT_ROUNDS)
 
-    used["step"] = options.step or _default_step(
-        team.layout, float(np.median(draws.scalars["gamma"]))
-    )
-    paths = _draw_paths(track, team.layout, draws, used["step"], land, rng)
-    given = {k: v for k, v in vars(options).items() if v is not None and k != "trips"}
-    facts: dict[str, Any] = {"fixes_given": len(whole), "off_land": land is not None} | used
-    facts |= {"seed": int(seed)} if isinstance(seed, int | np.integer) else {}
-    facts |= {"changes": changes} if changes else {}
-    facts |= {"own_trips": options.trips is not None}
-    fit = Fit(track, center, paths, predicted, given | facts, team.layout, draws)
-    if not fit.converged:
-        warnings.warn(
-            words.convergence(draws.diagnostics, draws.iterations, fit.gaits), stacklevel=3
-        )
+        if checks:
+            pilots = hidden.Pilots(job.layouts, pilot)
+            changes, evidence = pilots.choose()
+            predicted = pilots.unseen(changes)
+        team = warmed_up(job.final_layouts[changes], CHAINS, sampling.ROUNDS)
+        draws = sampling.sample(team, job.center, options.n_paths, options.target_ess, most, expect)
+        layout = team.layout
+        step = options.step or _default_step(layout, float(np.median(draws.scalars["gamma"])))
+        paths = draw_paths(layout, draws.givens, step, job.land, rng)
+        bar.update(max(bar.total - bar.n, 0))
+
+    choices = _choices(job, seed, changes, evidence, step, most)
+    fit = Fit(layout.track, job.center, paths, predicted, choices, layout, draws)
+    for verdict in run_checks(record_of(fit)):
+        if verdict.fails:
+            warnings.warn(verdict.warning, stacklevel=3)
     return fit
+
+
+def _models_to_try(options: Options) -> list[Changes | None]:
+    one_gait: list[Changes | None] = [None]
+    two_gaits: list[Changes | None] = [*get_args(Changes)]
+    if options.gaits == 1:
+        return one_gait
+    if options.gaits == 2:
+        return [options.changes] if options.changes else two_gaits
+    return one_gait + two_gaits
+
+
+def _rests(whole: Track, chosen: Chosen, options: Options) -> Array:
+    if _looks_for_rests(options) is None:
+        return NO_RESTS
+    found = find_rests(chosen.track, chosen.rounding)
+    if _looks_for_rests(options) == "fixes":
+        return found
+    return np.vstack([found, read_rests(options.rests, whole)])
+
+
+def _looks_for_rests(options: Options) -> Any:
+    if isinstance(options.rests, bool | np.bool_):
+        return "fixes" if options.rests else None
+    return "fixes and sensor"
+
+
+def _check_priors(options: Options, layouts: list[Layout]) -> None:
+    names = dict.fromkeys(name for layout in layouts for name in layout.priors.index)
+    if unknown := [name for name in options.priors if name not in names]:
+        raise ValueError(
+            f"priors names {unknown}, which this model lacks. It has: {', '.join(names)}."
+        )
+
+
+def _check_size(layout: Layout, options: Options) -> tuple[float, float]:
+    """Refuse a job that cannot fit in memory. Return the bytes that it keeps, and works with."""
+    track, nodes = layout.track, len(layout.t)
+    working = WORKING_PER_NODE * nodes
+    check_memory(
+        KEPT_PER_NODE * nodes + working,
+        f"A fit of {len(track):,} fixes",
+        f"Thin them with a longer interval= than their {layout.gap:.3g} hours, or analyse the "
+        "track in parts.",
+    )
+    step = options.step or max(FINEST_STEP * layout.gap, layout.hours.sum() / MAX_GRID)
+    points = len(regular_grid(track.t, track.trip, step, options.n_paths)[0])
+    kept = KEPT_PER_NODE * nodes + KEPT_PER_POSITION * options.n_paths * (points + len(track))
+    check_memory(
+        kept + working,
+        f"A fit of {len(track):,} fixes with {options.n_paths:,} paths",
+        "Ask for fewer paths (n_paths=), a longer step=, or a longer interval=.",
+    )
+    return kept, working
+
+
+def _planned_work(job: Job, checks: bool, max_iterations: int) -> int:
+    """Return the iterations of all the chains, if they converge when they are first judged."""
+    directions = 4 * len(sampling.ROUNDS)
+    first_run = sampling.first_run(job.options.target_ess, max_iterations)
+    work = CHAINS * (sum(sampling.ROUNDS) + directions + first_run + DRAWS) + job.options.n_paths
+    if checks:
+        folds = hidden.count_folds(next(iter(job.layouts.values())))
+        each = sum(hidden.PILOT_ROUNDS) + directions + hidden.PILOT_DRAWS * hidden.SPACING
+        work += len(job.layouts) * folds * hidden.PILOT_CHAINS * each
+    return work
 
 
 def _default_step(layout: Layout, gamma: float) -> float:
     """A step that is short beside the gaps between fixes and, within reason, the friction."""
-    gap, hours = layout.problem.gap, np.sum(layout.t - layout.starts)
-    step = round_step(float(np.clip(0.25 / gamma, gap / 6, gap / 2)) * 1.05)
-    return step if hours / step <= MAX_GRID else float(hours / MAX_GRID)
+    wanted = float(np.clip(0.25 / gamma, layout.gap / 6, layout.gap / 2))
+    return max(round_step(1.05 * wanted), float(layout.hours.sum() / MAX_GRID))
 
 
-def _fitted_errors(layout: Layout, draws: sampling.Draws) -> Array:
-    """Give each fix the error that the fit found, so that an outlier is not taken to be ashore."""
-    values = np.array([np.median(draws.scalars.get(name, 0.0)) for name in layout.names])
-    error = fix_errors(layout.problem, values, draws.weight)
-    return error[:, [[0, 1], [1, 2]]]
-
-
-def _draw_paths(
-    track: Track,
-    layout: Layout,
-    draws: sampling.Draws,
+def _choices(
+    job: Job,
+    seed: Seed,
+    changes: Changes | None,
+    evidence: hidden.Evidence,
     step: float,
-    land: Any,
-    rng: np.random.Generator,
-) -> Paths:
-    t, trip = regular_grid(track.t, track.trip, step, len(draws.states))
-    refined = Refined(layout, t, trip)
-    xy, velocity = np.empty((2, len(draws.states), len(t), 2))
-    at_fixes: Array = np.empty((len(draws.states), len(track), 2))
-    water, blocked = None, []
-    for k, steps in enumerate(refined.backward_steps(draws.states)):
-        if land is None:
-            states = kalman.draw_states(*steps, rng.standard_normal((len(refined.t), 5)))
-        else:
-            from ..land.water import Water
-
-            if water is None:
-                reach = 6 * kalman.smooth(*steps)[1][:, :2].max()
-                water = Water(land, track, _fitted_errors(layout, draws), reach)
-            (states,), on_land = water.draw(steps, refined.at_fixes, refined.wanted, trip, 1, rng)
-            blocked.append(on_land)
-        xy[k], velocity[k] = states[refined.wanted, :2], states[refined.wanted, 2:4]
-        at_fixes[k] = states[refined.at_fixes, :2]
-    if water is not None:
-        water.warn(t, xy, np.concatenate(blocked))
-    arrays: dict[str, Any] = {"velocity": velocity, "at_fixes": at_fixes}
-    return Paths(t, xy, track=track, trip=trip, source="analyse", random=True, **arrays)
+    max_iterations: int,
+) -> Choices:
+    options, chosen = job.options, job.chosen
+    return Choices(
+        version=running_version(),
+        seed=int(seed) if isinstance(seed, int | np.integer) else None,
+        given=[name for name in DEFAULTED if getattr(options, name) is not None],
+        fixes_given=job.fixes_given,
+        max_speed=chosen.max_speed,
+        interval=chosen.interval,
+        radius=chosen.radius,
+        max_gap=chosen.max_gap,
+        min_fixes=options.min_fixes,
+        own_trips=options.trips is not None,
+        error=options.error,
+        outliers=options.outliers,
+        rests=_looks_for_rests(options),
+        gaits=1 if changes is None else 2,
+        gaits_chosen_by=evidence.gaits_chosen_by,
+        gain=evidence.gain,
+        gain_se=evidence.gain_se,
+        pilot_ratio=evidence.pilot_ratio,
+        changes=changes,
+        check=bool(options.check),
+        target_ess=options.target_ess,
+        max_iterations=max_iterations,
+        n_paths=options.n_paths,
+        step=step,
+        off_land=job.land is not None,
+    )

@@ -1,4 +1,4 @@
-"""One iteration of the sampler: gaits and weights, then the parameters. No path is drawn.
+"""One iteration of the sampler: the parameters, then the gaits and weights. No path is drawn.
 
 The parameters are kept as a vector theta of unbounded numbers, each with a normal prior. Given
 the gaits and weights the model is linear and Gaussian, so the Kalman filter gives their likelihood.
@@ -13,20 +13,34 @@ from .._support.common import Array, Indices
 from .._support.compile import inline_kernel, inner_kernel, kernel
 from ..core import kalman_kernels as kalman
 from ..core.kalman_kernels import CARRY, KEEP, KEEP_H, LAG, Q_HH, Q_PP, Q_PV, Q_VV, START, System
-from .sweep_kernels import PAIRS, row_of, sweep
+from .parameters import NAMES
+from .sweep_kernels import Blocks, Gaits, Messages, Weights, row_of, sweep
 
 # Places in theta. One error scale for each kind of fix follows, and then the covariates' effects.
-FRICTION, SPEED, SD_H, MEMORY, RATIO, SLOW_FRICTION, SHARE, RATE, ROUND, ERRORS = range(10)
-MIN_RATIO, MAX_RATIO = 0.001, 0.5
-MIN_MEMORY = 4  # in gaps between fixes: any less, and the homing speed turns into noise
-MIN_ERROR = 0.001  # km, or less on a tiny track: repeated fixes cannot take an error to zero
+GAMMA = NAMES.index("gamma")
+SIGMA_V = NAMES.index("sigma_v")
+SIGMA_H = NAMES.index("sigma_h")
+MEMORY = NAMES.index("memory")
+GAIT_RATIO = NAMES.index("gait_ratio")
+PULL_SLOW = NAMES.index("pull_slow")
+GAMMA_SLOW = NAMES.index("gamma_slow")
+SHARE_SLOW = NAMES.index("share_slow")
+SWITCH_RATE = NAMES.index("switch_rate")
+SIGMA_REST = NAMES.index("sigma_rest")
+SIGMA_ROUND = NAMES.index("sigma_round")
+SIGMA_S = len(NAMES)
+
+HOURS, AGE, RESTING = range(3)  # the columns of `Problem.spans`
+MEAN, SD, LEAST, MOST, TRANSFORM = range(5)  # the columns of `Problem.prior`
+TRANSFORMS = "log", "logit", "capped log", "none"
+LOG, LOGIT, CAPPED_LOG, NONE = range(4)
 DEGREES = 5  # of the Student t that proposes jumps
 
 
 class Problem(NamedTuple):
     """A track laid out on n nodes, with the priors."""
 
-    spans: Array  # (kinds of step, 2), as `transitions` takes them
+    spans: Array  # (kinds of step, 3): its hours, the hours that h ages, and 1 in a rest
     step: Indices  # (n,)
     fix: Indices  # (n,)
     toward: Array  # (n, 2)
@@ -35,15 +49,15 @@ class Problem(NamedTuple):
     xy: Array  # (fixes, 2)
     shape: Array  # (fixes, 4): see `fix_errors`
     kind: Indices  # (fixes,)
+    prior: Array  # (entries of theta, 5)
     gap: float  # the typical hours between fixes
     two_gaits: bool
     abrupt: bool  # whether a change of gait is: see `add_changes`
-    prior_mean: Array
-    prior_sd: Array
+    heavy_tails: bool  # False holds every weight at 1
 
 
 class Unknowns(NamedTuple):
-    """Where a chain is."""
+    """Where a chain is. A record of several iterations has a further first axis."""
 
     theta: Array
     slow: Array  # (n,): 1 in the slow gait
@@ -57,7 +71,9 @@ class Proposal(NamedTuple):
     center: Array
     root: Array  # a square root of the covariance
     inverse_root: Array
-    jumps: bool  # False while the approximation is too poor to draw from
+    jumps: int  # in each iteration; none while the approximation is too poor to draw from
+    width: int  # the axes that a jump draws afresh
+    walks: int  # in each iteration, along one axis
     adapting: bool
 
 
@@ -68,24 +84,44 @@ def forcing_per_speed(gamma: float, gap: float) -> float:
     return math.sqrt(gamma * (2 if x < 1e-5 else x * x / (x + math.expm1(-x))))
 
 
+@inline_kernel
+def untransformed(prior: Array, a: int, theta: float) -> float:
+    """Return entry a of theta in its own units."""
+    transform, least, most = prior[a, TRANSFORM], prior[a, LEAST], prior[a, MOST]
+    if transform == LOG:
+        return least + math.exp(theta)
+    if transform == LOGIT:
+        return least + (most - least) / (1 + math.exp(-theta))
+    if transform == CAPPED_LOG:
+        return 1 / math.sqrt(1 / (math.exp(2 * theta) + least**2) + 1 / most**2)
+    return theta
+
+
 @kernel
 def natural(problem: Problem, theta: Array) -> Array:
-    """Return the parameters in their own units, with sigma_v in the place of `SPEED`.
+    """Return the parameters in their own units.
 
-    theta holds the speed seen over a typical gap, because the fixes show that whatever gamma is.
+    For sigma_v, theta holds the speed seen over a typical gap, which the fixes show whatever
+    gamma is.
     """
-    values, gap = theta.copy(), problem.gap
-    for a in range(len(theta) - problem.covariates.shape[1]):
-        values[a] = math.exp(theta[a])
-        if a >= ROUND:
-            values[a] = math.hypot(values[a], min(MIN_ERROR, math.exp(problem.prior_mean[a]) / 30))
-    values[SPEED] *= forcing_per_speed(values[FRICTION], gap)
-    values[SLOW_FRICTION] = values[SLOW_FRICTION if problem.abrupt else FRICTION]
-    values[MEMORY] += MIN_MEMORY * gap
-    values[SHARE] /= 1 + values[SHARE]
-    ratio = MIN_RATIO + (MAX_RATIO - MIN_RATIO) / (1 + 1 / values[RATIO])
-    values[RATIO] = ratio if problem.two_gaits else 1.0
+    values = np.empty_like(theta)
+    for a in range(len(theta)):
+        values[a] = untransformed(problem.prior, a, theta[a])
+    values[SIGMA_V] *= forcing_per_speed(values[GAMMA], problem.gap)
     return values
+
+
+@inner_kernel
+def hold_still(steps: Array, spans: Array, drift: float) -> None:
+    """Make the steps in rests move the position by Brownian drift alone.
+
+    The velocity is drawn afresh in each, so that the animal sets off in a new direction.
+    """
+    for k in range(len(steps)):
+        if spans[k, RESTING]:
+            steps[k, CARRY] = steps[k, KEEP] = steps[k, LAG] = steps[k, Q_PV] = 0.0
+            steps[k, Q_PP] = drift * drift * spans[k, HOURS]
+            steps[k, Q_VV] = steps[START, Q_VV]
 
 
 @inner_kernel
@@ -95,17 +131,42 @@ def add_changes(steps: Array, spans: Array, abrupt: bool, table: Array) -> None:
     At a change, h is drawn afresh. If changes are abrupt, as when a bird lands, so is the velocity,
     from its stationary distribution about the new homing speed. Otherwise friction adjusts it.
     """
-    n, spread = len(steps), steps[START, Q_VV]
-    for k in range(n):
+    spread = steps[START, Q_VV]
+    for k in range(len(steps)):
+        changed = len(steps) + k
         for a in range(8):
-            table[k, a] = table[n + k, a] = steps[k, a]
-        table[n + k, KEEP_H], table[n + k, Q_HH] = 0.0, steps[START, Q_HH]
-        if abrupt:
+            table[k, a] = table[changed, a] = steps[k, a]
+        table[changed, KEEP_H] = 0.0
+        table[changed, Q_HH] = steps[START, Q_HH]
+        if abrupt and not spans[k, RESTING]:
             carry, keep = steps[k, CARRY], steps[k, KEEP]
-            table[n + k, CARRY], table[n + k, KEEP], table[n + k, LAG] = 0.0, 0.0, spans[k, 0]
-            table[n + k, Q_PP] += carry * carry * spread
-            table[n + k, Q_PV] += carry * keep * spread
-            table[n + k, Q_VV] = spread
+            table[changed, CARRY] = table[changed, KEEP] = 0.0
+            table[changed, LAG] = spans[k, HOURS]
+            table[changed, Q_PP] += carry * carry * spread
+            table[changed, Q_PV] += carry * keep * spread
+            table[changed, Q_VV] = spread
+
+
+@kernel
+def step_table(problem: Problem, values: Array) -> Array:
+    """Return the transitions for every kind of step, in the order of `row_of`."""
+    spans, gap, gamma = problem.spans, problem.gap, values[GAMMA]
+    fast = kalman.transitions(spans, gamma, values[SIGMA_V], values[SIGMA_H], values[MEMORY])
+    hold_still(fast, spans, values[SIGMA_REST])
+    if not problem.two_gaits:
+        return fast
+
+    # The filter multiplies all of the slow gait by the ratio, which the drift in a rest undoes.
+    friction = values[GAMMA_SLOW] if problem.abrupt else gamma
+    sigma = values[SIGMA_V] * forcing_per_speed(friction, gap) / forcing_per_speed(gamma, gap)
+    sigma_h = values[SIGMA_H] * values[PULL_SLOW]
+    slow = kalman.transitions(spans, friction, sigma, sigma_h, values[MEMORY])
+    hold_still(slow, spans, values[SIGMA_REST] / values[GAIT_RATIO])
+
+    table = np.empty((4 * len(spans), 8))
+    add_changes(fast, spans, problem.abrupt, table)
+    add_changes(slow, spans, problem.abrupt, table[2 * len(spans) :])
+    return table
 
 
 @kernel
@@ -117,43 +178,36 @@ def fix_errors(problem: Problem, values: Array, weight: Array) -> Array:
     """
     shape, error = problem.shape, np.empty((len(weight), 3))
     for i in range(len(error)):
-        variance = values[ERRORS + problem.kind[i]] ** 2 / weight[i]
-        added = shape[i, 3] * values[ROUND] ** 2 / weight[i]
-        for a in range(3):
-            error[i, a] = variance * shape[i, a] + (0.0 if a == 1 else added)
+        widen = 1 / weight[i]
+        variance = values[SIGMA_S + problem.kind[i]] ** 2 * widen
+        added = shape[i, 3] * values[SIGMA_ROUND] ** 2 * widen
+        error[i, 0] = variance * shape[i, 0] + added
+        error[i, 1] = variance * shape[i, 1]
+        error[i, 2] = variance * shape[i, 2] + added
     return error
 
 
 @kernel
 def as_system(problem: Problem, values: Array, slow: Array, weight: Array) -> System:
     """Return the linear Gaussian model that these parameters, gaits and weights give."""
-    spans, gamma, sigma = problem.spans, values[FRICTION], values[SPEED]
-    steps = kalman.transitions(spans, gamma, sigma, values[SD_H], values[MEMORY])
-    if problem.two_gaits:
-        friction = values[SLOW_FRICTION]
-        sigma *= forcing_per_speed(friction, problem.gap) / forcing_per_speed(gamma, problem.gap)
-        slow_steps = kalman.transitions(spans, friction, sigma, values[SD_H], values[MEMORY])
-        table = np.empty((4 * len(spans), 8))
-        add_changes(steps, spans, problem.abrupt, table)
-        add_changes(slow_steps, spans, problem.abrupt, table[2 * len(spans) :])
-        steps = table
     n, n_covariates = problem.covariates.shape
+    effects = values[len(values) - n_covariates :]
     step, scale, offset = np.empty_like(problem.step), np.empty(n), np.zeros(n)
     for j in range(n):
-        step[j] = row_of(len(spans), problem.step[j], slow[j - 1], slow[j])
-        scale[j] = values[RATIO] if slow[j] else 1.0
+        step[j] = row_of(len(problem.spans), problem.step[j], slow[j - 1], slow[j])
+        scale[j] = values[GAIT_RATIO] if slow[j] else 1.0
         for c in range(n_covariates):
-            offset[j] += values[len(values) - n_covariates + c] * problem.covariates[j, c]
-    error = fix_errors(problem, values, weight)
+            offset[j] += effects[c] * problem.covariates[j, c]
+    steps, error = step_table(problem, values), fix_errors(problem, values, weight)
     return System(steps, step, scale, problem.toward, offset, problem.fix, problem.xy, error)
 
 
-@kernel
-def log_prior(problem: Problem, theta: Array) -> float:
+@inner_kernel
+def log_prior(prior: Array, theta: Array) -> float:
     """The normal prior density of theta, up to a constant."""
     total = 0.0
     for a in range(len(theta)):
-        total -= ((theta[a] - problem.prior_mean[a]) / problem.prior_sd[a]) ** 2 / 2
+        total -= ((theta[a] - prior[a, MEAN]) / prior[a, SD]) ** 2 / 2
     return total
 
 
@@ -162,82 +216,126 @@ def log_posterior(problem: Problem, theta: Array, state: Unknowns) -> float:
     """The density of theta and the fixes, given the gaits and weights, up to a constant."""
     system = as_system(problem, natural(problem, theta), state.slow, state.weight)
     log_det, squares = kalman.kalman_filter(system, np.empty((0, 5)), np.empty((0, 5, 5)))
-    return log_prior(problem, theta) - (log_det + squares) / 2
+    return log_prior(problem.prior, theta) - (log_det + squares) / 2
 
 
 @kernel
 def switching(problem: Problem, theta: Array) -> Array:
-    """Return the log probability that gait b follows gait a, for each kind of step.
+    """Return the probability that gait b follows gait a, for each kind of step.
 
     The gait is drawn afresh at a steady rate, and is then the slow one with a fixed probability.
+    In a rest it means nothing, and is the toss of a coin.
     """
-    table = np.zeros((len(problem.spans), 2, 2))
-    rate, share = math.exp(theta[RATE]), 1 / (1 + math.exp(-theta[SHARE]))
-    for k in range(len(table) if problem.two_gaits else 0):
-        afresh = 1.0 if k == START else -math.expm1(-rate * problem.spans[k, 0])
-        for a, other in enumerate((share, 1 - share)):
-            table[k, a, 1 - a] = math.log(afresh * other)
-            table[k, a, a] = math.log1p(-afresh * other)
+    spans = problem.spans
+    table = np.ones((len(spans), 2, 2))
+    if not problem.two_gaits:
+        return table
+    rate = untransformed(problem.prior, SWITCH_RATE, theta[SWITCH_RATE])
+    share_slow = untransformed(problem.prior, SHARE_SLOW, theta[SHARE_SLOW])
+    for k in range(len(spans)):
+        afresh = 1.0 if k == START else -math.expm1(-rate * spans[k, HOURS])
+        slows, quickens = afresh * share_slow, afresh * (1 - share_slow)
+        if spans[k, RESTING]:
+            slows = quickens = 0.5
+        table[k, 0, 0], table[k, 0, 1] = 1 - slows, slows
+        table[k, 1, 0], table[k, 1, 1] = quickens, 1 - quickens
     return table
+
+
+@inner_kernel
+def log_chance_of_gaits(table: Array, step: Indices, slow: Array) -> float:
+    """The log probability of a sequence of gaits, given the table of `switching`."""
+    total, chance = 0.0, 1.0
+    for j in range(len(step)):
+        chance *= table[step[j], slow[j - 1], slow[j]]
+        if chance < 1e-150:  # a logarithm at every step would be slow
+            total, chance = total + math.log(chance), 1.0
+    return total + math.log(chance)
 
 
 @kernel
 def draw_switching(problem: Problem, state: Unknowns, rng: np.random.Generator) -> Array:
     """Update the two parameters of switching given the gaits, and return their table."""
-    theta, switches, step, slow = state.theta, 1, problem.step, state.slow
+    theta, step, slow = state.theta, problem.step, state.slow
+    table = switching(problem, theta)
+    if not problem.two_gaits:
+        return table
+    switches = 1
     for j in range(1, len(step)):
-        switches += slow[j] != slow[j - 1]
-    trial, table, height = theta.copy(), np.zeros((0, 2, 2)), -np.inf
-    for attempt in range(3):  # the first only finds the present height
-        for a in (SHARE, RATE):
-            trial[a] = theta[a] + (attempt > 0) * 2.5 / math.sqrt(switches) * rng.standard_normal()
-        new_table, new_height = switching(problem, trial), log_prior(problem, trial)
-        for j in range(len(step)):
-            new_height += new_table[step[j], slow[j - 1], slow[j]]
-        if attempt == 0 or new_height - height > -rng.standard_exponential():
-            theta[SHARE], theta[RATE] = trial[SHARE], trial[RATE]
+        switches += slow[j] != slow[j - 1] and not problem.spans[step[j], RESTING]
+    height = log_prior(problem.prior, theta) + log_chance_of_gaits(table, step, slow)
+    trial = theta.copy()
+    for _ in range(2):
+        for a in (SHARE_SLOW, SWITCH_RATE):
+            trial[a] = theta[a] + 2.5 / math.sqrt(switches) * rng.standard_normal()
+        new_table = switching(problem, trial)
+        new_height = log_prior(problem.prior, trial) + log_chance_of_gaits(new_table, step, slow)
+        if new_height - height > -rng.standard_exponential():
+            theta[SHARE_SLOW], theta[SWITCH_RATE] = trial[SHARE_SLOW], trial[SWITCH_RATE]
             table, height = new_table, new_height
     return table
+
+
+@inline_kernel
+def shift_along(proposal: Proposal, axis: int, change: float, trial: Array) -> None:
+    """Move `trial` along one axis of the proposal."""
+    for a in range(len(proposal.free)):
+        trial[proposal.free[a]] += proposal.root[a, axis] * change
+
+
+@inline_kernel
+def redraw_along(proposal: Proposal, axis: int, trial: Array, rng: np.random.Generator) -> float:
+    """Draw `trial` afresh along one axis, and return the log of the Hastings ratio."""
+    old = 0.0
+    for a in range(len(proposal.free)):
+        old += proposal.inverse_root[axis, a] * (trial[proposal.free[a]] - proposal.center[a])
+    new = rng.standard_normal() * math.sqrt(DEGREES / (2 * rng.standard_gamma(DEGREES / 2)))
+    shift_along(proposal, axis, new - old, trial)
+    return (DEGREES + 1) / 2 * math.log((DEGREES + new**2) / (DEGREES + old**2))
 
 
 @kernel
 def draw_theta(
     problem: Problem, state: Unknowns, proposal: Proposal, strides: Array, rng: np.random.Generator
 ) -> None:
-    """Update ``theta[free]`` by Metropolis-Hastings, along the axes of `proposal`.
+    """Update ``theta[free]`` by Metropolis-Hastings, along the axes of `proposal` in turn.
 
-    Warm-up walks along each axis in turn, and tunes `strides`. After it, a few axes at a time
-    are drawn afresh, and then two take a step, which keeps a chain from sticking in a tail.
+    A jump draws a few axes afresh. A walk takes a step along one, which keeps a chain from
+    sticking in a tail. Warm-up tunes those `strides`.
     """
-    theta, free, d = state.theta, proposal.free, len(proposal.free)
-    trial, height = theta.copy(), log_posterior(problem, theta, state)
-    n_jumps, turn = (d + 2) // 3 if proposal.jumps else 0, int(rng.random() * d)
-    for move in range(n_jumps + 2 if proposal.jumps else d):
-        log_ratio, walks = 0.0, move >= n_jumps
-        for a in range(d):
-            trial[free[a]] = theta[free[a]]
-        for _ in range(1 if walks else min(3, d)):
-            axis = turn = (turn + 1) % d
-            change = rng.standard_normal()
-            if walks:
-                change *= strides[axis]
-            else:
-                old = 0.0
-                for a in range(d):
-                    old += proposal.inverse_root[axis, a] * (theta[free[a]] - proposal.center[a])
-                new = change * math.sqrt(DEGREES / (2 * rng.standard_gamma(DEGREES / 2)))
-                log_ratio += (DEGREES + 1) / 2 * math.log((DEGREES + new**2) / (DEGREES + old**2))
-                change = new - old
-            for a in range(d):
-                trial[free[a]] += proposal.root[a, axis] * change
+    theta, n_axes = state.theta, len(proposal.free)
+    height = log_posterior(problem, theta, state)
+    axis = int(rng.random() * n_axes)
+    for move in range(proposal.jumps + proposal.walks):
+        trial, log_ratio = theta.copy(), 0.0
+        walks = move >= proposal.jumps
+        if walks:
+            axis = (axis + 1) % n_axes
+            shift_along(proposal, axis, strides[axis] * rng.standard_normal(), trial)
+        else:
+            for _ in range(proposal.width):
+                axis = (axis + 1) % n_axes
+                log_ratio += redraw_along(proposal, axis, trial, rng)
         new_height = log_posterior(problem, trial, state)
         accepted = new_height - height + log_ratio > -rng.standard_exponential()
         if accepted:
             height = new_height
-            for a in range(d):
-                theta[free[a]] = trial[free[a]]
+            for a in proposal.free:
+                theta[a] = trial[a]
         if walks and proposal.adapting:
-            strides[turn] *= (1.5 if accepted else 0.75) ** (0.5 if proposal.jumps else 1.0)
+            factor = 1.5 if accepted else 0.75
+            strides[axis] *= math.sqrt(factor) if proposal.jumps else factor
+
+
+@inline_kernel
+def draw_blocks(rng: np.random.Generator) -> Blocks:
+    """Choose how a sweep cuts the track: into single steps, pairs, or longer blocks."""
+    chance = rng.random()
+    if chance < 0.3:
+        return Blocks(1, 0.0)
+    if chance < 0.7:
+        return Blocks(2, 0.0)
+    return Blocks(1, 2 * 8 ** rng.random() - 1)
 
 
 @kernel
@@ -246,28 +344,31 @@ def advance(
     state: Unknowns,
     proposal: Proposal,
     strides: Array,
-    messages: Array,
+    spacing: int,
+    record: Unknowns,
     left_out: Array,
-    out: Array,
     rng: np.random.Generator,
 ) -> None:
-    """Run an iteration for each row of `out`, and record theta there."""
-    for iteration in range(len(out)):
-        draw_theta(problem, state, proposal, strides, rng)
-        if problem.two_gaits:
+    """Run `spacing` iterations for each row of `record`, and copy the state there.
+
+    If `left_out` has rows, it gets each node's position given all the fixes but its own.
+    """
+    messages = Messages(np.empty((len(problem.step), 6, 5)), problem.anchor)
+    weights = Weights(state.weight, problem.heavy_tails)
+    for row in range(len(record.theta)):
+        for _ in range(spacing):
+            draw_theta(problem, state, proposal, strides, rng)
             table = draw_switching(problem, state, rng)
-            chance = rng.random() if len(left_out) == 0 else 0.0
-            block = 1.0 if chance < 0.3 else PAIRS if chance < 0.7 else 2 * 8 ** rng.random()
-        else:
-            table, block = switching(problem, state.theta), 1.0
-        values = natural(problem, state.theta)
-        system = as_system(problem, values, state.slow, state.weight)
-        sweep(
-            system, problem.step, problem.anchor, messages, state.slow, state.weight,
-            values[RATIO], table, block, left_out, rng,
-        )  # fmt: skip
+            values = natural(problem, state.theta)
+            system = as_system(problem, values, state.slow, state.weight)
+            gaits = Gaits(state.slow, problem.step, values[GAIT_RATIO], table)
+            in_blocks = problem.two_gaits and len(left_out) == 0
+            blocks = draw_blocks(rng) if in_blocks else Blocks(1, 0.0)
+            sweep(system, messages, gaits, weights, blocks, left_out, rng)
+        # Loops, because assigning whole arrays takes numba seconds to compile.
         for a in range(len(state.theta)):
-            out[iteration, a] = state.theta[a]
-
-
-State = Unknowns  # the name in older pickles
+            record.theta[row, a] = state.theta[a]
+        for j in range(len(state.slow)):
+            record.slow[row, j] = state.slow[j]
+        for i in range(len(state.weight)):
+            record.weight[row, i] = state.weight[i]

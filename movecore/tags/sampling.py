@@ -1,18 +1,21 @@
 """Run the chains until they agree."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._support.common import Array
+from .._support.common import Array, Indices
 from .._support.draws import MAX_R_HAT, diagnose
-from .drawing import draw_states
+from .drawing import Givens, draw_at_nodes, speeds_along
 from .layout import Layout
+from .rounding import round_off
 from .sampler_kernels import Unknowns, natural
 from .team import Member, Team
 
+CHAINS = 4
 ROUNDS = 15, 15, 30, 50, 80
 DRAWS = 250  # kept from each chain, evenly spaced
 PARTS = 10  # of the time on trips, over each of which the mean homing speed must converge
@@ -23,6 +26,8 @@ SUPPORTING_R_HAT, SUPPORTING_SHARE = 1.05, 1 / 8
 MAX_FRICTION_SPREAD, MAX_FRICTION_PER_GAP = 2.0, 2.0
 HOPELESS_AFTER = 2_000  # iterations, from which on a run that is far too slow is given up
 
+Kept = list[list[Unknowns]]  # by chain
+
 
 class Draws(NamedTuple):
     """What the chains found."""
@@ -30,112 +35,143 @@ class Draws(NamedTuple):
     scalars: dict[str, Array]  # each (chain, draw)
     curves: dict[str, Array]  # each (chain, draw, node): the value over the step to that node
     weight: Array  # (fixes,): the posterior mean
-    states: list[Unknowns]  # a few, from which paths are drawn
+    givens: Givens
     diagnostics: pd.DataFrame
     iterations: int
 
 
+def first_run(target_ess: float, max_iterations: int) -> int:
+    """Return the iterations that each chain runs before it is first judged."""
+    return min(max(2 * DRAWS, int(1.5 * target_ess)), max_iterations)
+
+
 def sample(
     team: Team,
-    n_states: int,
+    center: Array | None,
+    n_paths: int,
     target_ess: float,
     max_iterations: int,
     expect: Callable[[int], Any],
 ) -> Draws:
     """Run longer and longer, until every target is met or `max_iterations` is reached.
 
-    The chains have warmed up. `expect` hears how many more iterations are planned.
+    The chains have warmed up. `expect` hears of work beyond the `first_run` and its curves.
     """
     layout = team.layout
-    kept: list[list[Unknowns]] = [[] for _ in team.chains]
-    done, spacing, wanted = 0, 2, min(max(2 * DRAWS, int(1.5 * target_ess)), max_iterations)
+    kept: Kept = [[] for _ in team.chains]
+    done, spacing, wanted = 0, 2, first_run(target_ess, max_iterations)
     while True:
         while len(kept[0]) + (wanted - done) // spacing >= 2 * DRAWS:
-            kept, spacing = [own[1::2] for own in kept], 2 * spacing
-
-        def snapshot(chain: Member, spacing: int = spacing) -> Unknowns:
-            chain.advance(layout, team.proposal, spacing)
-            theta, slow, weight = chain.state
-            return Unknowns(theta.copy(), slow.copy(), weight.astype(np.float32))
-
-        more = max(-(-(wanted - done) // spacing), DRAWS - len(kept[0]))
-        expect(more * spacing * len(kept))
-        for own, new in zip(kept, team.each(snapshot, more, spacing), strict=True):
+            kept = [own[1::2] for own in kept]
+            spacing *= 2
+        more = max(math.ceil((wanted - done) / spacing), DRAWS - len(kept[0]))
+        if done:
+            expect(more * spacing * len(kept))
+        for own, new in zip(kept, team.run(more, spacing), strict=True):
             own += new
         done += more * spacing
+
         chosen = [[own[k] for k in _evenly(len(own), DRAWS)] for own in kept]
         values = np.array([[natural(layout.problem, s.theta) for s in own] for own in chosen])
-        scalars = {name: values[..., layout.names.index(name)] for name in layout.sampled}
-        table = _judge(scalars, layout, target_ess)
-        slowest = table["ess_bulk"].min() * max_iterations / done  # at the end, at this rate
-        hopeless = done >= max(HOPELESS_AFTER, max_iterations / 4) and slowest < target_ess / 20
-        last = done >= max_iterations or hopeless
+        scalars = {name: values[..., layout.names.index(name)] for name in layout.priors.index}
+        table = _judge(scalars, _reported(scalars, layout), target_ess)
+        last = done >= max_iterations or _is_hopeless(table, done, max_iterations, target_ess)
         if table["met"].all() or last:
-            curves = _curves(team, chosen)
-            table = _judge(scalars | _averages(layout, curves), layout, target_ess)
+            curves = _curves(team, center, chosen, values)
+            averages = _averages(layout, curves)
+            table = pd.concat([table, _judge(averages, list(averages), target_ess)])
             if table["met"].all() or last:
                 break
+            expect(DRAWS * len(kept))
+
         if not table["r_hat"].max() < SUPPORTING_R_HAT:  # some chain may still have been on its way
             kept = [own[len(own) // 3 :] for own in kept]
-        team.tune(np.array([[state.theta for state in own] for own in kept]))
+        team.tune(kept)
         wanted = min(int(1.5 * done), max_iterations)
+
+    for name in curves.keys() - {"travelling"}:
+        round_off(curves[name].reshape(-1, len(layout.t)))
     every = [state for own in chosen for state in own]
     weight = sum(state.weight.astype(float) for state in every) / len(every)
-    # Shuffled by the golden ratio, so that the first few paths come from all the chains.
-    some = _evenly(len(every), n_states)[np.argsort(np.arange(n_states) * 0.618 % 1)]
-    states = [_in_full(every[k]) for k in some]
-    return Draws(scalars, curves, np.asarray(weight), states, table, done)
+    givens = _givens(every, scalars, n_paths)
+    return Draws(scalars, curves, np.asarray(weight), givens, table, done)
 
 
 def shows_friction(gamma: Array, layout: Layout) -> bool:
     """Return whether the fixes are close and many enough for these draws to mean much."""
     lower, upper = np.quantile(gamma, [0.025, 0.975])
-    return bool(upper < min(MAX_FRICTION_SPREAD * lower, MAX_FRICTION_PER_GAP / layout.problem.gap))
+    return bool(upper < min(MAX_FRICTION_SPREAD * lower, MAX_FRICTION_PER_GAP / layout.gap))
 
 
-def _evenly(n: int, size: int) -> Array:
+def _evenly(n: int, size: int) -> Indices:
     return ((np.arange(size) + 0.5) * n / size).astype(int)
 
 
-def _in_full(state: Unknowns) -> Unknowns:
-    return state._replace(weight=state.weight.astype(float))
+def _is_hopeless(table: pd.DataFrame, done: int, max_iterations: int, target_ess: float) -> bool:
+    at_the_end = table["ess_bulk"].min() * max_iterations / done
+    return done >= max(HOPELESS_AFTER, max_iterations / 4) and at_the_end < target_ess / 20
 
 
-def _curves(team: Team, chosen: list[list[Unknowns]]) -> dict[str, Array]:
+def _givens(every: list[Unknowns], scalars: dict[str, Array], n_paths: int) -> Givens:
+    # Shuffled by the golden ratio, so that the first few paths come from all the chains.
+    some = _evenly(len(every), n_paths)[np.argsort(np.arange(n_paths) * 0.618 % 1)]
+    return Givens(
+        parameters={name: draws.ravel()[some] for name, draws in scalars.items()},
+        slow=np.array([every[k].slow for k in some]),
+        weight=np.array([every[k].weight for k in some]),
+    )
+
+
+def _curves(team: Team, center: Array | None, chosen: Kept, values: Array) -> dict[str, Array]:
+    """Draw a path under each state, and return its speeds and its gaits over each step."""
     layout = team.layout
-    hours = layout.t - layout.starts
-    per_hour = np.divide(1, hours, out=np.zeros_like(hours), where=hours > 0)
-    homing, speed = np.zeros((2, len(chosen), DRAWS, len(layout.t)), dtype=np.float32)
-    waiting = {chain: enumerate(own) for chain, own in zip(team.chains, chosen, strict=True)}
+    names = ["speed"] if center is None else ["homing_speed", "approach_speed", "speed"]
+    shape = len(chosen), DRAWS, len(layout.t)
+    curves: dict[str, Any] = {name: np.empty(shape, dtype=np.float32) for name in names}
+    waiting = [iter(range(DRAWS)) for _ in chosen]
 
-    def draw(chain: Member) -> None:
-        c, (k, state) = team.chains.index(chain), next(waiting[chain])
-        states = draw_states(layout, _in_full(state), chain.rng)
-        homing[c, k] = states[:, 4]
-        speed[c, k, 1:] = np.hypot(*np.diff(states[:, :2], axis=0).T) * per_hour[1:]
+    def draw(chain: Member, n: int) -> list:
+        c = team.chains.index(chain)
+        for _ in range(n):
+            k = next(waiting[c])
+            _, slow, weight = chosen[c][k]
+            xy, homing = draw_at_nodes(layout, values[c, k], slow, weight.astype(float), chain.rng)
+            drawn = speeds_along(layout, xy, center)
+            drawn["homing_speed"] = np.where(layout.hours > 0, homing, 0)
+            for name in names:
+                curves[name][c, k] = drawn[name]
+        return []
 
-    team.each(draw, DRAWS, iterations_each=0)
-    curves: dict[str, Any] = {"homing_speed": homing} if "sigma_h" in layout.sampled else {}
-    travelling = 1 - np.array([[state.slow for state in own] for own in chosen])
-    return curves | {"speed": speed, "travelling": travelling}
+    team.each(draw, DRAWS, cost=1)
+    fast = np.array([[state.slow for state in own] for own in chosen]) == 0
+    curves["travelling"] = (fast & ~layout.resting & (layout.hours > 0)).astype(np.int8)
+    return curves
 
 
 def _averages(layout: Layout, curves: dict[str, Array]) -> dict[str, Array]:
-    """Return the first curve's mean over each part of the time on trips."""
+    """Return the first curve's mean over each part of the time in which the animal moves."""
     name, curve = next(iter(curves.items()))
-    hours = (layout.t - layout.starts).astype(np.float32)
+    hours = np.where(layout.resting, 0, layout.hours)
     part = ((np.cumsum(hours) - hours / 2) / hours.sum() * PARTS).astype(int)
-    shares = {k: hours * (part == k) for k in np.unique(part[hours > 0])}
-    return {f"{name}[{k}]": np.einsum("cdn,n", curve, w / w.sum()) for k, w in shares.items()}
+    averages = {}
+    for k in np.unique(part[hours > 0]):
+        own = np.where(part == k, hours, 0).astype(np.float32)
+        averages[f"{name}[{k}]"] = np.einsum("cdn,n", curve, own / own.sum())
+    return averages
 
 
-def _judge(columns: dict[str, Array], layout: Layout, target_ess: float) -> pd.DataFrame:
+def _reported(scalars: dict[str, Array], layout: Layout) -> list[str]:
+    reported = list(layout.covariates)
+    if shows_friction(scalars["gamma"], layout):
+        reported += ["gamma", "sigma_v"]
+    return reported
+
+
+def _judge(columns: dict[str, Array], reported: list[str], target_ess: float) -> pd.DataFrame:
     """Add to the diagnostics whether each quantity is ``reported``, and has ``met`` its target."""
     table = diagnose(columns)
-    reportable = (*layout.effects, *["gamma", "sigma_v"] * shows_friction(columns["gamma"], layout))
-    supporting = [name for name in layout.names if name not in reportable]
-    table["reported"] = reported = ~table.index.isin(supporting)
+    table["reported"] = strict = table.index.isin(reported)
     ess = table[["ess_bulk", "ess_tail"]].min(axis=1, skipna=False)
-    table["met"] = ess > target_ess * np.where(reported, 1, SUPPORTING_SHARE)
-    table["met"] &= table["r_hat"] < np.where(reported, MAX_R_HAT, SUPPORTING_R_HAT)
+    table["met"] = ess > target_ess * np.where(strict, 1, SUPPORTING_SHARE)
+    table["met"] &= table["r_hat"] < np.where(strict, MAX_R_HAT, SUPPORTING_R_HAT)
     return table

@@ -1,25 +1,26 @@
-"""Save fits as NetCDF, and read them back. book/reference/data.md describes the file.
+"""Save fits as NetCDF, and read them back. book/reference/files.md describes the file.
 
-The sampler's records are stored by their field names, so a change to any of them
-needs a new `VERSION`, and code here that still reads the old ones.
+Everything is stored by name, so a model may gain parameters or curves within this format.
 """
 
 import io
 import json
-import re
-import warnings
 from os import PathLike
 from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from .._support.files import replacing
 from .._support.projection import Projection
+from .._support.spreadsheet import Table
 from ..core.paths import Paths
 from ..core.track import Track
+from . import format_1
+from .drawing import Givens
 from .layout import Layout
+from .netcdf_tables import as_json, from_table, hashable, to_table, variable_names
 from .record import Record, running_version
-from .sampler_kernels import Problem, Unknowns
 from .sampling import Draws
 
 if TYPE_CHECKING:
@@ -27,10 +28,16 @@ if TYPE_CHECKING:
 
 File = str | PathLike[str] | IO[bytes]
 Groups = dict[str, "xr.Dataset"]
-FORMAT, VERSION = "movecore analysis", 1
-UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
-PATHS = {"t": "t", "trip": "t", "xy": "path t axis", "velocity": "path t axis"}
-PATHS |= {"at_fixes": "path fix axis"}
+Stored = Record | tuple[dict[str, Record], dict[str, Any]]
+FORMAT, VERSION = "movecore analysis", 2
+PATHS = {
+    "t": ("t", "hours"),
+    "trip": ("t", "1"),
+    "xy": ("path t axis", "km"),
+    "velocity": ("path t axis", "km/h"),
+    "at_fixes": ("path fix axis", "km"),
+}
+MODEL = {"t": "node", "trip": "node", "fix": "node", "resting": "node", "toward": "node axis"}
 
 
 def save_fit(file: File, fit: Record) -> None:
@@ -43,31 +50,21 @@ def save_colony(file: File, fits: dict[str, Record], facts: dict[str, Any]) -> N
     import xarray as xr
 
     groups: Groups = {}
-    scalars = []
     for k, fit in enumerate(fits.values()):
-        own = _groups(fit)
-        groups |= {f"animal_{k}/{name}": group for name, group in own.items()}
-        scalars.append(own["posterior"].drop_dims("t"))
+        groups |= {f"animal_{k}/{name}": group for name, group in _groups(fit).items()}
+    names = list(dict.fromkeys(name for fit in fits.values() for name in fit.draws.scalars))
+    scalars = [_by_name(fit.draws.scalars, "chain draw", names) for fit in fits.values()]
     animal = pd.Index(list(map(str, fits)), name="animal", dtype=object)
     groups["posterior"] = xr.concat(scalars, animal, data_vars="all").transpose(..., "animal")
+    groups["posterior"].coords.update(groups["animal_0/posterior"].drop_dims("t").coords)
     # As pairs, because the keys of JSON can only be text.
     facts = {k: list(v.items()) if isinstance(v, dict) else v for k, v in facts.items()}
-    _write(file, groups, {"colony": _json(facts | {"animals": list(fits)})})
+    _write(file, groups, {"colony": as_json(facts | {"animals": list(fits)})})
 
 
-def load(file: File) -> Record | tuple[dict[str, Record], dict[str, Any]]:
+def load(file: File) -> Stored:
     """Return what `save_fit` or `save_colony` was given."""
-    import xarray as xr
-
-    try:
-        with xr.open_datatree(file, engine="h5netcdf", decode_times=False) as opened:
-            tree = opened.load()
-    except (FileNotFoundError, PermissionError):
-        raise
-    except (OSError, ValueError) as error:
-        raise ValueError(
-            f"This is not a whole NetCDF-4 file, as fit.to_netcdf() writes ({error})."
-        ) from None
+    tree = _read(file)
     if tree.attrs.get("format") != FORMAT:
         raise ValueError("This NetCDF file holds no analysis. Save one with fit.to_netcdf().")
     if tree.attrs["format_version"] > VERSION:
@@ -76,70 +73,174 @@ def load(file: File) -> Record | tuple[dict[str, Record], dict[str, Any]]:
             f"{tree.attrs['movecore_version']}, and this movecore reads up to version {VERSION}. "
             "Upgrade movecore."
         )
-    if "colony" not in tree.attrs:
-        return _record(tree)
-    facts = json.loads(tree.attrs["colony"])
-    fits = {_key(name): _record(tree[f"animal_{k}"]) for k, name in enumerate(facts.pop("animals"))}
-    lists = {k: {_key(name): v for name, v in facts[k]} for k in ("failures", "warnings")}
-    return fits, facts | lists
+    try:
+        if "colony" not in tree.attrs:
+            return _record(tree)
+        facts = json.loads(tree.attrs["colony"])
+        names = map(hashable, facts.pop("animals"))
+        fits = {name: _record(tree[f"animal_{k}"]) for k, name in enumerate(names)}
+    except KeyError as error:
+        raise ValueError(
+            f"This is not a whole NetCDF file of an analysis: it lacks {error}. Its saving may "
+            "have been interrupted. Save the analysis again."
+        ) from None
+    for listed in ("failures", "warnings"):
+        facts[listed] = {hashable(name): said for name, said in facts[listed]}
+    return fits, facts
+
+
+def _read(file: File) -> "xr.DataTree":
+    import xarray as xr
+
+    as_stored = {"decode_times": False, "decode_timedelta": False, "mask_and_scale": False}
+    try:
+        with xr.open_datatree(file, engine="h5netcdf", **as_stored) as opened:  # type: ignore[arg-type]
+            return opened.load()
+    except (FileNotFoundError, PermissionError):
+        raise
+    except (OSError, ValueError, KeyError) as error:
+        raise ValueError(
+            f"This is not a whole NetCDF-4 file, as fit.to_netcdf() writes ({error})."
+        ) from None
 
 
 def _write(file: File, groups: Groups, attrs: dict[str, str]) -> None:
     import xarray as xr
 
-    for variable in (v for group in groups.values() for v in group.data_vars.values()):
-        if variable.nbytes > 4096:  # a smaller one would grow
-            variable.encoding = {"zlib": True, "complevel": 1, "shuffle": True}
+    for group in groups.values():
+        for variable in group.data_vars.values():
+            variable.encoding |= _compression(variable)
     tree = xr.DataTree.from_dict(groups)
     tree.attrs = {"format": FORMAT, "format_version": VERSION, **attrs}
     tree.attrs["movecore_version"] = running_version()
+    # In memory first, because HDF5 brings Python down if a disk fills up under it.
+    built = io.BytesIO()
+    tree.to_netcdf(built, engine="h5netcdf")
     if isinstance(file, str | PathLike):
-        tree.to_netcdf(file, engine="h5netcdf")
-    else:  # HDF5 needs to read and seek, which a file opened for writing may not allow
-        tree.to_netcdf(buffer := io.BytesIO(), engine="h5netcdf")
-        file.write(buffer.getvalue())
+        with replacing(file) as draft:
+            draft.write_bytes(built.getbuffer())
+    else:
+        file.write(built.getbuffer())
+
+
+def _compression(variable: "xr.DataArray") -> dict[str, Any]:
+    if variable.nbytes <= 4096:  # it would grow
+        return {}
+    encoding: dict[str, Any] = {"zlib": True, "complevel": 1, "shuffle": True}
+    if variable.dtype == np.float64 and variable.ndim > 2:
+        values = variable.to_numpy()
+        if np.array_equal(values, values.astype(np.float32)):
+            encoding["dtype"] = np.float32
+    return encoding
+
+
+def _by_name(arrays: dict[str, Any], dims: str, among: list[str] | None = None) -> "xr.Dataset":
+    """Return a group whose variables keep their own names as ``long_name``."""
+    import xarray as xr
+
+    among = among or list(arrays)
+    legal = dict(zip(among, variable_names(among), strict=True))
+    variables = {
+        legal[name]: (dims.split()[: np.ndim(values)], values, {"long_name": name})
+        for name, values in arrays.items()
+    }
+    return xr.Dataset(variables)
+
+
+def _named(group: Any, names: list[str]) -> dict[str, Any]:
+    """Return the arrays with these names from a group that `_by_name` made."""
+    found = {own.attrs["long_name"]: own.values for own in group.data_vars.values()}
+    return {name: found[name] for name in names}
 
 
 def _groups(fit: Record) -> Groups:
     import xarray as xr
 
     track, layout, draws = fit.track, fit.layout, fit.draws
-    posterior, sizes = draws.scalars | draws.curves, draws.scalars["gamma"].shape
-    named = zip(_variable_names(list(posterior)), posterior.values(), strict=True)
-    coords = {
-        "chain": range(sizes[0]),
-        "draw": range(sizes[1]),
-        "t": (layout.starts + layout.t) / 2,
+    steps = layout.hours > 0
+    curves = {name: curve[..., steps] for name, curve in draws.curves.items()}
+    chains, n_draws = draws.scalars["gamma"].shape
+    posterior = _by_name(draws.scalars | curves, "chain draw t").assign_coords(
+        chain=range(chains), draw=range(n_draws), t=(layout.t - layout.hours / 2)[steps]
+    )
+    facts = {
+        "name": track.name,
+        "origin": track.projection and (track.projection.lon, track.projection.lat),
+        "center": fit.center,
+        "choices": fit.choices | {"max_speed": _finite(fit.choices["max_speed"])},
+        "typical_gap": layout.gap,
+        "heavy_tails": layout.heavy_tails,
+        "iterations": draws.iterations,
+        "curves": list(curves),
+        "covariates": list(layout.covariates),
     }
-    arrays = layout.problem._asdict() | {"t": layout.t, "trip": layout.trip, "weight": draws.weight}
-    arrays |= {
-        f"state_{k}": np.array([getattr(s, k) for s in draws.states]) for k in Unknowns._fields
+    model = {name: (dims.split(), getattr(layout, name)) for name, dims in MODEL.items()}
+    model["weight"] = (["row"], draws.weight)
+    paths = {
+        name: (dims.split(), getattr(fit.paths, name), {"units": unit})
+        for name, (dims, unit) in PATHS.items()
     }
-    facts: dict[str, Any] = {"name": track.name, "center": fit.center, "choices": fit.choices}
-    facts |= {"origin": track.projection and (track.projection.lon, track.projection.lat)}
-    facts |= {"names": layout.names, "sampled": layout.sampled, "iterations": draws.iterations}
-    facts |= {"posterior": list(posterior)}
+    paths["slow"] = (["path", "node"], draws.givens.slow, {})
+    paths["weight"] = (["path", "fix"], draws.givens.weight, {})
+
     fixes = track.replace(extra=None).to_frame().assign(trip=track.trip)
-    tables = {"fixes": fixes if track.lines is None else fixes.assign(line=track.lines)}
-    tables |= {"extra": track.extra, "report": track.report, "hidden": fit.hidden}
-    tables |= {"diagnostics": draws.diagnostics}
+    tables = {
+        "fixes": fixes if track.lines is None else fixes.assign(line=track.lines),
+        "extra": track.extra,
+        "report": track.report,
+        "hidden": fit.hidden,
+        "diagnostics": draws.diagnostics,
+        "priors": layout.priors,
+    }
     return {
-        "posterior": xr.Dataset({k: (list(coords)[: v.ndim], v) for k, v in named}, coords),
-        "paths": xr.Dataset(
-            {k: (dims.split(), getattr(fit.paths, k)) for k, dims in PATHS.items()}
-        ),
-        "sampler": xr.Dataset(
-            {k: ([f"{k}_{axis}" for axis in range(np.ndim(v))], v) for k, v in arrays.items()},
-            attrs={"facts": _json(facts)},
-        ),
-    } | {name: _from_table(table) for name, table in tables.items() if table is not None}
+        "posterior": posterior,
+        "paths": xr.Dataset(paths),
+        "path_parameters": _by_name(draws.givens.parameters, "path"),
+        "model": xr.Dataset(model, attrs={"facts": as_json(facts)}),
+        "covariates": _by_name(layout.covariates, "node"),
+    } | {name: from_table(table) for name, table in tables.items() if table is not None}
+
+
+def _finite(limit: float) -> float | None:
+    """JSON has no infinity."""
+    return limit if np.isfinite(limit) else None
 
 
 def _record(node: Any) -> Record:
-    facts, fixes = json.loads(node["sampler"].attrs["facts"]), _to_table(node["fixes"])
-    tables = {k: _to_table(node[k]) if k in node else None for k in ("extra", "report", "hidden")}
+    is_format_1 = node.root.attrs["format_version"] == 1
+    facts = json.loads(node["sampler" if is_format_1 else "model"].attrs["facts"])
+    track = _track(node, facts)
+    center = None if facts["center"] is None else np.array(facts["center"])
+    drawn = {name: node["paths"][name].values for name in PATHS}
+    drawn |= {name: drawn[name].astype(float) for name in ("xy", "velocity", "at_fixes")}
+    paths = Paths(**drawn, track=track, source="analyse", random=True)
+    hidden = to_table(node["hidden"]) if "hidden" in node else None
+    diagnostics = to_table(node["diagnostics"])
+    if is_format_1:
+        layout, draws = format_1.read_sampler(node, facts, diagnostics)
+        version = node.root.attrs["movecore_version"]
+        return format_1.migrate(
+            track, center, paths, hidden, facts["choices"], layout, draws, version
+        )
+
+    choices = facts["choices"] | {"max_speed": facts["choices"]["max_speed"] or np.inf}
+    layout = Layout(
+        track=track,
+        **{name: np.array(node["model"][name]) for name in MODEL},
+        covariates=_named(node["covariates"], facts["covariates"]),
+        gap=facts["typical_gap"],
+        changes=choices["changes"],
+        heavy_tails=facts["heavy_tails"],
+        priors=Table(to_table(node["priors"])),
+    )
+    draws = _draws(node, facts, layout, diagnostics)
+    return Record(track, center, paths, hidden, choices, layout, draws)
+
+
+def _track(node: Any, facts: dict[str, Any]) -> Track:
+    fixes = to_table(node["fixes"])
     ellipse = ["var_x", "cov_xy", "cov_xy", "var_y"]
-    track = Track(
+    return Track(
         fixes["t"],
         fixes[["x", "y"]],
         error=fixes[ellipse].to_numpy().reshape(-1, 2, 2) if "var_x" in fixes else None,
@@ -148,81 +249,27 @@ def _record(node: Any) -> Record:
         times=pd.DatetimeIndex(fixes["time"].array) if "time" in fixes else None,
         lonlat=fixes[["lon", "lat"]] if "lon" in fixes else None,
         projection=facts["origin"] and Projection(*facts["origin"]),
-        extra=tables["extra"],
+        extra=to_table(node["extra"]) if "extra" in node else None,
         lines=fixes.get("line"),
-        report=tables["report"],
+        report=to_table(node["report"]),
     )
-    drawn = {name: node["paths"][name].values for name in PATHS}
-    paths = Paths(**drawn, track=track, source="analyse", random=True)
-    stored = node["sampler"].variables
-    own: dict[str, Any] = {k: np.array(v) if v.ndim else v.item() for k, v in stored.items()}
-    problem = Problem(**{name: own[name] for name in Problem._fields})
-    layout = Layout(own["t"], own["trip"], problem, tuple(facts["names"]), tuple(facts["sampled"]))
-    states = list(map(Unknowns, *(own[f"state_{name}"] for name in Unknowns._fields)))
-    names = zip(facts["posterior"], _variable_names(facts["posterior"]), strict=True)
-    posterior = {name: node["posterior"][variable].values for name, variable in names}
-    scalars, curves = ({k: v for k, v in posterior.items() if v.ndim == n} for n in (2, 3))
-    diagnostics = _to_table(node["diagnostics"])
-    draws = Draws(scalars, curves, own["weight"], states, diagnostics, facts["iterations"])
-    center = None if facts["center"] is None else np.array(facts["center"])
-    return Record(track, center, paths, tables["hidden"], facts["choices"], layout, draws)
 
 
-def _variable_names(names: list[Any]) -> list[str]:
-    """Keep the names that NetCDF allows, and number the rest."""
-    plain = re.compile(r"(?!(column_\d+|row|index|animal)$)[A-Za-z]\w{0,99}", re.ASCII)
-    kept = [isinstance(n, str) and plain.fullmatch(n) and names.count(n) == 1 for n in names]
-    return [name if kept[k] else f"column_{k}" for k, name in enumerate(names)]
-
-
-def _from_table(table: pd.DataFrame) -> "xr.Dataset":
-    """Store numbers as they are, times as counts, and all else as codes into a list of values."""
-    import xarray as xr
-
-    columns = [pd.Series(table.index), *(column for _, column in table.items())]
-    variables = {}
-    for name, column in zip(["index", *_variable_names(list(table))], columns, strict=True):
-        attrs = {"label": _json(column.name), "pandas_dtype": str(column.dtype)}
-        if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
-            values = column.to_numpy()
-        elif column.dtype.kind in "mM" and hasattr(column.array, "asi8"):
-            values, since = column.array.asi8, " since 1970-01-01" * (column.dtype.kind == "M")
-            attrs["units"] = UNITS[column.dt.unit] + since
-        elif isinstance(column.dtype, pd.CategoricalDtype):
-            values = column.cat.codes.to_numpy()
-            attrs |= {"values": _json(list(column.cat.categories))}
-            attrs |= {"ordered": _json(column.cat.ordered)}
-        else:
-            texts = column.astype(object).map(_json, na_action="ignore")
-            values, distinct = pd.factorize(texts)
-            attrs["values"] = f"[{', '.join(distinct)}]"
-        variables[name] = ("row", values, attrs)
-    return xr.Dataset(variables, attrs={"columns": _json(list(variables))})
-
-
-def _to_table(group: Any) -> pd.DataFrame:
-    columns = []
-    for name in json.loads(group.attrs["columns"]):
-        values, attrs = group[name].values, group[name].attrs
-        listed, dtype = json.loads(attrs.get("values", "null")), attrs["pandas_dtype"]
-        if "ordered" in attrs:
-            values = pd.Categorical.from_codes(values, listed, json.loads(attrs["ordered"]))
-        elif listed is not None:  # the code of a missing value is -1
-            values = pd.Series([*listed, None], dtype=object).array[values]
-        columns.append(pd.Series(values, name=_key(json.loads(attrs["label"]))).astype(dtype))
-    index, *others = columns
-    return pd.concat([pd.DataFrame(index=index.index), *others], axis=1).set_axis(pd.Index(index))
-
-
-def _json(value: Any) -> str:
-    def plain(other: Any) -> Any:
-        if isinstance(other, np.number | np.bool_ | np.ndarray):
-            return other.tolist()
-        warnings.warn(f"Values of type {type(other).__name__} are saved as text.", stacklevel=2)
-        return str(other)
-
-    return json.dumps(value, default=plain)
-
-
-def _key(name: Any) -> Any:
-    return tuple(map(_key, name)) if isinstance(name, list) else name
+def _draws(node: Any, facts: dict[str, Any], layout: Layout, diagnostics: pd.DataFrame) -> Draws:
+    names, curves = list(layout.priors.index), {}
+    for name, over_steps in _named(node["posterior"], facts["curves"]).items():
+        curves[name] = np.zeros((*over_steps.shape[:2], len(layout.t)), over_steps.dtype)
+        curves[name][..., layout.hours > 0] = over_steps
+    givens = Givens(
+        parameters=_named(node["path_parameters"], names),
+        slow=node["paths"]["slow"].values,
+        weight=node["paths"]["weight"].values,
+    )
+    return Draws(
+        scalars=_named(node["posterior"], names),
+        curves=curves,
+        weight=node["model"]["weight"].values,
+        givens=givens,
+        diagnostics=diagnostics,
+        iterations=facts["iterations"],
+    )

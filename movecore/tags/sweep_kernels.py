@@ -12,6 +12,7 @@ large map coordinates from costing digits.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,14 +37,47 @@ from .._support.matrix_kernels import (
 from ..core import kalman_kernels as kalman
 from ..core.kalman_kernels import KEEP_H, Q_HH, START, System
 
-PAIRS = 2.0  # blocks of this length are all alike, after a random start
 JOINTLY = 0.6  # the share of blocks that propose a weight along with the gaits
+Moments = tuple[Vector, Matrix]
+
+
+class Messages(NamedTuple):
+    """What the later fixes say about each node."""
+
+    values: Array  # (n, 6, 5): W, then b. That of a node leaves out the node's own fix.
+    anchor: Array  # (n, 2)
+
+
+class Gaits(NamedTuple):
+    """The gait of each step, and how one follows another."""
+
+    slow: Array  # (n,): 1 in the slow gait
+    span: Indices  # (n,): the kind of step
+    ratio: float  # the slow gait's scale, or 1 if there is one gait
+    switching: Array  # [span, a, b] is the probability that gait b follows gait a
+
+
+class Weights(NamedTuple):
+    """Each fix's weight, which divides its error covariance."""
+
+    values: Array
+    vary: bool  # False if the errors are normal
+
+
+class Blocks(NamedTuple):
+    """A block has `shortest` steps, and an exponential number more with the mean `further`."""
+
+    shortest: int
+    further: float
 
 
 @inline_kernel
 def row_of(n_spans: int, span: int, was_slow: int, slow: int) -> int:
     """Return the row of `steps` for a span. There is a set of rows for each pair of gaits."""
-    return span if span == START else span + n_spans * (2 * slow + (was_slow ^ slow))
+    if span == START:
+        return span
+    changes = was_slow != slow
+    return span + n_spans * (2 * slow + changes)
 
 
 @inline_kernel
@@ -68,8 +102,9 @@ def move_back(f: Vector, s: Vector) -> Vector:
 
 @inner_kernel
 def pass_back(system: System, anchor: Array, messages: Array) -> None:
-    """Fill the (n, 6, 5) messages: W, then b. That of a node leaves out the node's own fix."""
-    (b, w), steps = blank(), system.steps
+    """Fill the messages, from the last node to the first."""
+    b, w = blank()
+    steps = system.steps
     for j in range(len(system.step) - 1, -1, -1):
         write_matrix(w, messages[j])
         write_vector(b, messages[j, 5])
@@ -177,7 +212,10 @@ def propose_weight(
     """
     half = misfit(system, i, (x, y, 0.0, 0.0, 0.0), old)[1] / 2
     new = rng.standard_exponential() + rng.standard_exponential()
-    new = new / 2 if rng.random() < 0.5 else (new + rng.standard_exponential()) / (2 + half)
+    if rng.random() < 0.5:
+        new /= 2
+    else:
+        new = (new + rng.standard_exponential()) / (2 + half)
     boost = (1 + half / 2) ** 3  # boost * w * exp(-half * w) is the second density over the prior
     odds = (1 + boost * old * math.exp(-half * old)) / (1 + boost * new * math.exp(-half * new))
     return new, odds
@@ -212,75 +250,132 @@ def nearer_neighbour(xy: Array, i: int) -> tuple[float, float]:
     return xy[k, 0], xy[k, 1]
 
 
-@inner_kernel
-def sweep(
-    system: System,
-    span: Indices,
-    anchor: Array,
-    messages: Array,
-    slow: Array,
-    weight: Array,
-    ratio: float,
-    switching: Array,
-    block: float,
-    left_out: Array,
-    rng: np.random.Generator,
-) -> None:
-    """Go through the track in blocks of mean length `block`, and update the chain in place.
+@inline_kernel
+def draw_block_length(blocks: Blocks, is_first: bool, rng: np.random.Generator) -> int:
+    """Return the steps in a block. The first is cut short, so that pairs do not always align."""
+    length = blocks.shortest
+    if blocks.further > 0:
+        length += int(rng.standard_exponential() * blocks.further)
+    return 1 + int(rng.random() * length) if is_first else length
 
-    With two gaits (`ratio` below 1), all the gaits in a block are proposed reversed.
-    That alters the step after the block too, so the filter meets the message at that step's end.
-    There the fix's weight is updated, and `left_out`, if it has rows, gets `meet`'s position.
-    ``switching[span, a, b]`` is the log probability that gait b follows gait a.
+
+@inline_kernel
+def cross_block(
+    system: System,
+    messages: Messages,
+    gaits: Gaits,
+    before: Moments,
+    first: int,
+    flip_from: int,
+    end: int,
+) -> tuple[float, Moments, Vector]:
+    """Filter the nodes from `first` up to `end`, with the gaits from `flip_from` on reversed.
+
+    That alters the step after the block too, so the filter meets the message at node `end`.
+    Returns the log density of the gaits and of all the fixes from `first` on, the filtered moments
+    at the block's last node, and `meet`'s position at `end`.
+    """
+    n, fix = len(gaits.span), system.fix
+    mean, cov = before
+    filtered, position = before, mean
+    exponent, dets = 0.0, 1.0  # the density is exp(exponent) / sqrt(dets)
+    previous = gaits.slow[first - 1]
+    for j in range(first, min(end + 1, n)):
+        gait = gaits.slow[j] ^ (flip_from <= j < end)
+        dets /= gaits.switching[gaits.span[j], previous, gait] ** 2
+        row = row_of(len(gaits.switching), gaits.span[j], previous, gait)
+        filtered, previous = (mean, cov), gait
+        mean, cov = kalman.predict(system, j, row, gaits.ratio if gait else 1.0, mean, cov)
+        if j < end and fix[j] >= 0:
+            mean, cov, det, square = kalman.update(system, fix[j], mean, cov)
+            exponent, dets = exponent - square / 2, dets * det
+        if not 1e-150 < dets < 1e150:
+            exponent, dets = exponent - math.log(dets) / 2, 1.0
+    if end < n:
+        later, widened, position = meet(mean, cov, messages.values, messages.anchor, end)
+        exponent, dets = exponent + later, dets * widened
+        if fix[end] >= 0:
+            det, square = misfit(system, fix[end], position, 1.0)
+            exponent, dets = exponent - square / 2, dets * det
+    return exponent - math.log(dets) / 2, filtered, position
+
+
+@inline_kernel
+def reweigh(system: System, weight: Array, i: int, rng: np.random.Generator) -> float:
+    """Give fix i a weight that suits an outlier beside a rest, and return the log of its odds."""
+    x, y = nearer_neighbour(system.xy, i)
+    new, odds = propose_weight(system, i, x, y, weight[i], rng)
+    set_weight(system, weight, i, new)
+    return math.log(odds)
+
+
+@inline_kernel
+def update_block(
+    system: System,
+    messages: Messages,
+    gaits: Gaits,
+    weights: Weights,
+    before: Moments,
+    first: int,
+    end: int,
+    rng: np.random.Generator,
+) -> tuple[Moments, Vector]:
+    """Propose to reverse a block's gaits. Return what `cross_block` gives for the gaits then held.
 
     An odd fix in a rest is an outlier, or else a hop in the fast gait. Neither its weight nor its
     gaits can pass alone from one reading to the other. So many blocks propose a new weight for
     their first fix as well, and a third of those leave the step that arrives there as it is.
     """
-    pass_back(system, anchor, messages)
-    (m, p), n, fix, first, end = blank(), len(span), system.fix, ZERO, ZERO
+    can_flip = gaits.ratio < 1 and first < end
+    i = system.fix[first]
+    old_weight = weights.values[i]
+    jointly = can_flip and weights.vary and i >= 0 and rng.random() < JOINTLY
+    spares_first_step = jointly and end - first > 1 and rng.random() < 1 / 3
+    flip_from = first + spares_first_step
+
+    height, filtered, position, accepted = 0.0, before, before[0], False
+    for proposing in range(1 + can_flip):  # a loop, so that `cross_block` is compiled once
+        log_odds = reweigh(system, weights.values, i, rng) if proposing and jointly else 0.0
+        since = flip_from if proposing else end
+        crossed = cross_block(system, messages, gaits, before, first, since, end)
+        if proposing:
+            accepted = crossed[0] + log_odds - height > -rng.standard_exponential()
+        if accepted or not proposing:
+            height, filtered, position = crossed
+
+    if accepted:
+        for j in range(flip_from, end):
+            gaits.slow[j] ^= 1
+    elif jointly:
+        set_weight(system, weights.values, i, old_weight)
+    return filtered, position
+
+
+@inner_kernel
+def sweep(
+    system: System,
+    messages: Messages,
+    gaits: Gaits,
+    weights: Weights,
+    blocks: Blocks,
+    left_out: Array,
+    rng: np.random.Generator,
+) -> None:
+    """Go through the track in blocks. Update the gaits in each, and the weight of the fix after it.
+
+    If `left_out` has rows, it gets `meet`'s position at the node after each block.
+    """
+    pass_back(system, messages.anchor, messages.values)
+    n, filtered = len(gaits.span), blank()
+    first, end = ZERO, ZERO  # an empty block comes first, for the sake of the first fix
     while first < n:
-        passed, position = (m, p), m
-        kept, flipped, best = (m, p, m), 0, 0.0
-        chance = rng.random() if ratio < 1 and first < end and fix[first] >= 0 else 1.0
-        jointly, since = chance < JOINTLY, first + (chance < JOINTLY / 3 and end - first > 1)
-        old_weight = weight[fix[first]]
-        for flip in range(2 if ratio < 1 else 1):
-            mean, cov, log_density, dets, before = m, p, 0.0, 1.0, slow[first - 1]
-            if flip and jointly:
-                x, y = nearer_neighbour(system.xy, fix[first])
-                new, odds = propose_weight(system, fix[first], x, y, old_weight, rng)
-                set_weight(system, weight, fix[first], new)
-                log_density = math.log(odds)
-            for j in range(first, min(end + 1, n)):
-                gait = slow[j] ^ (flip if since <= j < end else 0)
-                log_density += switching[span[j], before, gait]
-                k = row_of(len(switching), span[j], before, gait)
-                passed, before = (mean, cov), gait
-                mean, cov = kalman.predict(system, j, k, ratio if gait else 1.0, mean, cov)
-                if j < end and fix[j] >= 0:
-                    mean, cov, det, square = kalman.update(system, fix[j], mean, cov)
-                    dets, log_density = dets * det, log_density - square / 2
-                    if not 1e-150 < dets < 1e150:
-                        dets, log_density = 1.0, log_density - math.log(dets) / 2
-            if end < n:
-                later, widened, position = meet(mean, cov, messages, anchor, end)
-                det, square = (
-                    misfit(system, fix[end], position, 1.0) if fix[end] >= 0 else (1.0, 0.0)
-                )
-                dets, log_density = dets * widened * det, log_density + later - square / 2
-            log_density -= math.log(dets) / 2 if ratio < 1 else 0.0
-            if flip == 0 or log_density - best > -rng.standard_exponential():
-                kept, flipped, best = (passed[0], passed[1], position), flip, log_density
-        m, p, position = kept
-        for j in range(since, end):
-            slow[j] ^= flipped
-        if jointly and not flipped:
-            set_weight(system, weight, fix[first], old_weight)
+        filtered, position = update_block(
+            system, messages, gaits, weights, filtered, first, end, rng
+        )
         if end < n:
             if len(left_out):
                 write_vector(position, left_out[end])
-            if fix[end] >= 0:
-                update_weight(system, weight, fix[end], position, rng)
-        length = 1 + int(rng.standard_exponential() * (block - 1))
-        first, end = end, min(end + (2 if block == PAIRS and first < end else length), n)
+            if weights.vary and system.fix[end] >= 0:
+                update_weight(system, weights.values, system.fix[end], position, rng)
+        length = draw_block_length(blocks, first == end, rng)
+        first, end = end, min(end + length, n)

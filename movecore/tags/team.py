@@ -1,5 +1,6 @@
 """Start chains apart, tune them together, and run them side by side."""
 
+import math
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -8,15 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from .._support.common import Array
-from ..core.track import Track
+from .._support.common import Array, Indices
 from . import sampler_kernels as kernels
-from .drawing import draw_states
-from .layout import Layout, cruising_speed, directions_home, steady_speeds
-from .sampler_kernels import RATE, SHARE, Proposal, Unknowns
+from .drawing import draw_at_nodes
+from .layout import Layout, directions_home
+from .pace import cruising_speed, steady_speeds
+from .sampler_kernels import MEAN, SD, SHARE_SLOW, SWITCH_RATE, Proposal, Unknowns, natural
 
 NODES_PER_CALL = 100_000  # about a tenth of a second, so that Ctrl-C is felt at once
 WALKING_ROUNDS = 3  # of warm-up, before the proposal is good enough to draw from
+JUMP_WIDTH, WALKS = 3, 2
 NOT_WANTED = np.empty((0, 5))
 
 
@@ -25,87 +27,124 @@ class Member:
 
     def __init__(self, layout: Layout, pace: Array, rng: np.random.Generator) -> None:
         problem, self.rng = layout.problem, rng
-        scatter = np.isin(layout.names, layout.sampled) * rng.uniform(-0.5, 0.5, len(layout.names))
-        resting = (pace < rng.uniform(0.1, 0.4)) & problem.two_gaits
-        theta = problem.prior_mean + scatter * problem.prior_sd
-        self.state = Unknowns(theta, resting.astype(np.int8), np.ones(len(problem.xy)))
-        self.strides = np.ones(len(layout.names))
-        self.messages = np.empty((len(pace), 6, 5))
+        sampled = np.isin(layout.names, layout.priors.index)
+        scatter = np.where(sampled, rng.uniform(-0.5, 0.5, len(sampled)), 0)
+        theta = problem.prior[:, MEAN] + scatter * problem.prior[:, SD]
+        slow = (pace < rng.uniform(0.1, 0.4)) & problem.two_gaits
+        self.state = Unknowns(theta, slow.astype(np.int8), np.ones(len(problem.xy)))
+        self.strides = np.ones(len(theta))
 
     def advance(
-        self, layout: Layout, proposal: Proposal, iterations: int, left_out: Array = NOT_WANTED
-    ) -> Array:
-        """Return theta after each iteration."""
-        out = np.empty((iterations, len(layout.names)))
-        room = self.strides, self.messages, left_out, out
-        kernels.advance(layout.problem, self.state, proposal, *room, self.rng)
-        return out
+        self,
+        layout: Layout,
+        proposal: Proposal,
+        times: int,
+        spacing: int,
+        left_out: Array = NOT_WANTED,
+    ) -> list[Unknowns]:
+        """Return the state so many `times`, after `spacing` iterations each."""
+        theta, slow, weight = self.state
+        record: Any = Unknowns(
+            np.empty((times, len(theta))),
+            np.empty((times, len(slow)), dtype=np.int8),
+            np.empty((times, len(weight)), dtype=np.float32),
+        )
+        kernels.advance(
+            layout.problem, self.state, proposal, self.strides, spacing, record, left_out, self.rng
+        )
+        # Copies, so that a state that is thinned away frees its memory.
+        return [Unknowns(*(part[row].copy() for part in record)) for row in range(times)]
 
 
 class Team:
-    """Chains that share a layout and a proposal. Each has its own generator, so the number of
-    threads changes nothing."""
+    """Chains that share a layout and a proposal.
+
+    Each has its own generator, so the number of threads changes nothing. `tick` hears how many
+    iterations have been run.
+    """
 
     def __init__(
         self,
         layout: Layout,
-        track: Track,
         size: int,
         rng: np.random.Generator,
         pool: Executor,
         tick: Callable[[int], Any],
     ) -> None:
         self.layout, self._pool, self._tick = layout, pool, tick
-        pace = np.interp((layout.starts + layout.t) / 2, *steady_speeds(track))
-        pace /= cruising_speed(track)
+        middles = layout.t - layout.hours / 2
+        pace = np.interp(middles, *steady_speeds(layout.track)) / cruising_speed(layout.track)
         generators = map(np.random.default_rng, rng.integers(2**63, size=size))
         self.chains = [Member(layout, pace, own) for own in generators]
-        free = np.setdiff1d(np.flatnonzero(np.isin(layout.names, layout.sampled)), [SHARE, RATE])
-        root = np.diag(0.2 * layout.problem.prior_sd[free])
-        self.proposal = Proposal(free, np.zeros(len(free)), root, np.linalg.inv(root), False, True)
-        self.chains[0].advance(layout, self.proposal, 0)  # compile where Ctrl-C can stop it
 
-    def each(self, work: Callable[[Member], Any], times: int, iterations_each: int) -> list[list]:
-        """Call `work` so many times on each chain, and return the results by chain."""
+        sampled = np.flatnonzero(np.isin(layout.names, layout.priors.index))
+        free = np.setdiff1d(sampled, [SHARE_SLOW, SWITCH_RATE])  # those have their own update
+        root = np.diag(0.2 * layout.problem.prior[free, SD])
+        self.proposal = _proposal(free, np.zeros(len(free)), root, jumps=False, adapting=True)
+        self.chains[0].advance(layout, self.proposal, 0, 1)  # compile where Ctrl-C can stop it
+
+    def each(self, work: Callable[[Member, int], list], times: int, cost: int) -> list[list]:
+        """Have each chain do something so many times, and return the results by chain.
+
+        ``work(chain, n)`` returns n results, each of which is `cost` iterations' work.
+        """
         results: list[list] = [[] for _ in self.chains]
-        at_once = max(NODES_PER_CALL // (len(self.layout.t) * max(iterations_each, 1)), 1)
-
-        def repeat(chain: Member, own: list, n: int) -> None:
-            own.extend(work(chain) for _ in range(n))
-
+        at_once = max(NODES_PER_CALL // (len(self.layout.t) * cost), 1)
         for done in range(0, times, at_once):
             n = min(at_once, times - done)
-            list(self._pool.map(partial(repeat, n=n), self.chains, results))
-            self._tick(n * iterations_each * len(self.chains))
+            batches = self._pool.map(work, self.chains, [n] * len(self.chains))
+            for own, batch in zip(results, batches, strict=True):
+                own += batch
+            self._tick(n * cost * len(self.chains))
         return results
+
+    def run(self, times: int, spacing: int) -> list[list[Unknowns]]:
+        """Return each chain's state so many `times`, after `spacing` iterations each."""
+
+        def advance(chain: Member, n: int) -> list[Unknowns]:
+            return chain.advance(self.layout, self.proposal, n, spacing)
+
+        return self.each(advance, times, spacing)
 
     def warm_up(self, rounds: tuple[int, ...], center: Array | None) -> None:
         """After each round, fit the proposal to its draws and the directions to its paths."""
         for number, length in enumerate(rounds, 1):
-            five = partial(Member.advance, layout=self.layout, proposal=self.proposal, iterations=5)
-            theta = np.reshape(self.each(five, length // 5, 5), (len(self.chains), length, -1))
-            self.tune(theta[:, length // 3 :], number >= WALKING_ROUNDS, number < len(rounds))
+            settled = [own[length // 3 :] for own in self.run(length, 1)]
+            self.tune(settled, jumps=number >= WALKING_ROUNDS, adapting=number < len(rounds))
             if center is not None and number > 1:
-                drawn = self.each(partial(self._directions, center=center), 4, 0)
-                problem = self.layout.problem._replace(toward=np.mean(drawn, axis=(0, 1)))
-                self.layout = replace(self.layout, problem=problem)
+                drawn = self.each(partial(self._directions, center=center), 4, 1)
+                self.layout = replace(self.layout, toward=np.mean(drawn, axis=(0, 1)))
 
-    def tune(self, theta: Array, jumps: bool = True, adapting: bool = False) -> None:
-        """Fit the proposal to (chain, iteration, entry) draws."""
+    def tune(self, kept: list[list[Unknowns]], jumps: bool = True, adapting: bool = False) -> None:
+        """Fit the proposal to each chain's states."""
         old = self.proposal
-        draws = theta[..., old.free].reshape(-1, len(old.free))
+        draws = np.array([state.theta[old.free] for own in kept for state in own])
         # Few draws give a poor covariance, so shrink it toward the axes that were in use.
         white = np.cov(old.inverse_root @ draws.T)
         trust = len(draws) / (len(draws) + 8 * len(old.free))
         white = trust * white + (1 - trust) * np.diag(white.diagonal()) + 1e-4 * np.eye(len(white))
         root: Any = np.linalg.cholesky(old.root @ white @ old.root.T)
-        self.proposal = Proposal(
-            old.free, draws.mean(axis=0), root, np.linalg.inv(root), jumps, adapting
-        )
+        self.proposal = _proposal(old.free, draws.mean(axis=0), root, jumps, adapting)
         strides = np.mean([chain.strides for chain in self.chains], axis=0) if old.jumps else 1.8
         for chain in self.chains:
             chain.strides[:] = strides
 
-    def _directions(self, chain: Member, center: Array) -> Array:
-        states = draw_states(self.layout, chain.state, chain.rng)
-        return directions_home(states[:, :2], self.layout.trip, center)
+    def _directions(self, chain: Member, n: int, center: Array) -> list[Array]:
+        layout, (theta, slow, weight) = self.layout, chain.state
+        values = natural(layout.problem, theta)
+        paths = (draw_at_nodes(layout, values, slow, weight, chain.rng)[0] for _ in range(n))
+        return [directions_home(xy, layout.trip, center) for xy in paths]
+
+
+def _proposal(free: Indices, center: Array, root: Array, jumps: bool, adapting: bool) -> Proposal:
+    """Without `jumps`, an iteration walks along every axis. With them, it jumps along every one."""
+    return Proposal(
+        free=free,
+        center=center,
+        root=root,
+        inverse_root=np.linalg.inv(root).astype(float),
+        jumps=math.ceil(len(free) / JUMP_WIDTH) if jumps else 0,
+        width=min(JUMP_WIDTH, len(free)),
+        walks=WALKS if jumps else len(free),
+        adapting=adapting,
+    )

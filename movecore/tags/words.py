@@ -1,101 +1,76 @@
-"""What a fit did and found, in plain words."""
-
-from collections.abc import Mapping
-from typing import Any
+"""Numbers, times and findings in plain words."""
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .._support.common import runs
 from ..core.track import Track
+from .parameters import PARAMETERS
+from .record import Record
 
-MEANINGS = {
-    "gamma": "the friction",
-    "sigma_v": "the forcing",
-    "sigma_h": "the spread of the homing speed",
-    "memory": "the memory of the homing speed",
-    "gait_ratio": "the ratio of the gaits",
-    "gamma_slow": "the friction of the slow gait",
-    "share_slow": "the share of the slow gait",
-    "switch_rate": "the rate of changing gait",
-    "sigma_round": "the error across ellipses",
-    "sigma_s": "the error of the fixes",
-    "homing_speed": "the homing speed",
-    "speed": "the speed",
-}
-DISCOUNTED = 0.2  # a mean weight below this is far rarer than chance makes it
+MEANINGS = {row.name: row.meaning for row in PARAMETERS}
+MEANINGS |= {"sigma_s": "the error of the fixes", "homing_speed": "the homing speed"}
+MEANINGS |= {"speed": "the speed"}
+CONFOUNDED = 0.8  # a correlation with the course of the trip that can fake a covariate's effect
+
+
+def counted(n: int, one: str, many: str = "") -> str:
+    """Return "1 trip" or "2 trips"."""
+    return f"1 {one}" if n == 1 else f"{n:,} {many or one + 's'}"
 
 
 def duration(hours: float) -> str:
     """Return a length of time in the unit that suits it."""
-    unit, size = ("h", 1) if hours >= 1 else ("min", 60) if hours >= 0.99 / 60 else ("s", 3600)
-    return f"{hours * size:,.0f} {unit}" if hours * size >= 100 else f"{hours * size:.2g} {unit}"
+    if hours >= 1:
+        return f"{figure(hours, 2)} h"
+    return f"{figure(60 * hours, 2)} min" if 60 * hours >= 0.99 else f"{figure(3600 * hours, 2)} s"
 
 
-def fixes(track: Track, choices: Mapping[str, Any]) -> str:
-    """Say which fixes were used, and which keywords would change that."""
+def distance(km: float) -> str:
+    """Return a distance in the unit that suits it."""
+    return f"{figure(km)} km" if km >= 1 else f"{figure(1e3 * km, 2)} m"
+
+
+def figure(value: float, digits: int = 3) -> str:
+    """Return a few significant digits, or a whole number if it has more."""
+    return f"{value:,.0f}" if abs(value) >= 10**digits - 0.5 else f"{value:.{digits}g}"
+
+
+def moments(track: Track, t: ArrayLike) -> list[str]:
+    """Return hours on a track's clock as UTC times, if it has dates."""
+    if track.times is None:
+        return [f"hour {hour:.6g}" for hour in np.atleast_1d(t)]
+    return [f"{time:%Y-%m-%d %H:%M}" for time in track.times_at(t).round("s")]
+
+
+def quantities(names: pd.Index) -> str:
+    """List what these rows of the diagnostics are about, each thing once."""
+    stems = names.str.replace(r"\[\d+\]$|(?<=^sigma_s)_\d+", "", regex=True).unique()
+    return ", ".join(MEANINGS.get(stem, stem) for stem in stems)
+
+
+def fixes_used(fit: Record) -> str:
+    """Say which fixes were used, and where the others are."""
+    track, choices = fit.track, fit.choices
     trips = runs(track.trip)
     away = duration(sum(np.ptp(track.t[rows]) for rows in trips))
-    text = f"{len(track):,} of {choices['fixes_given']:,} fixes were used, on {len(trips)} "
-    text += f"trip{'s' * (len(trips) > 1)} of {away} in all"
-    text += " (trips=)." if choices["own_trips"] else " (radius=, max_gap=, trips=)."
-    limit, interval = choices["max_speed"], choices["interval"]
-    text += (
-        f" The speed limit was {f'{limit:g} km/h' if np.isfinite(limit) else 'off'} (max_speed=)"
+    limit = f"{choices['max_speed']:g} km/h" if np.isfinite(choices["max_speed"]) else "off"
+    text = (
+        f"{len(track):,} of {choices['fixes_given']:,} fixes were used, on "
+        f"{counted(len(trips), 'trip')} of {away} in all. The speed limit was {limit}."
     )
-    thinned = track.report["reason"].astype(str).str.startswith("thinned").any()
-    thinning = f"fixes were thinned to {duration(interval)}" if thinned else "none were thinned"
-    text += f", and {thinning} (interval=)."
     if len(track.report):
         counts = track.report["reason"].value_counts()
         listed = "; ".join(f"{n:,} {reason}" for reason, n in counts.items())
-        text += f" Left out in reading and since, as .track.report lists: {listed}."
+        text += f" Left out, as .track.report lists: {listed}."
     return text
-
-
-def gaits(number: int, choices: Mapping[str, Any], ratio: float, share: float) -> str:
-    """Say how many gaits there are, and why."""
-    text = "One gait" if number == 1 else "Two gaits"
-    if "gaits" in choices:
-        text += ", as asked (gaits=)."
-    elif "gain" not in choices:
-        text += ", since the fixes are too few to test a second (gaits=)."
-    elif number == 1 and "pilot_ratio" in choices:
-        text += (
-            ". A second helped to predict hidden fixes, but was not clearly slower, at "
-            f"{choices['pilot_ratio']:.0%} of the first (gaits=)."
-        )
-    elif choices["gain"] < 0.01:
-        text += ", since two predicted hidden fixes no better (gaits=)."
-    else:
-        verdict = "predicted" if number == 2 else "did not predict"
-        text += (
-            f", since two {verdict} hidden fixes clearly better: the gain in log density was "
-            f"{choices['gain']:.2f} ± {choices['gain_se']:.2f} a fix (gaits=)."
-        )
-    if number == 2:
-        text += (
-            f" The slow gait is {100 * ratio:.2g}% of the fast, changes are {choices['changes']} "
-            f"(changes=), and the animal travels for {share:.0%} of its time."
-        )
-    return text
-
-
-def errors(scales: pd.DataFrame, weight: np.ndarray) -> str:
-    """Say how large the errors are, and how many fixes were discounted."""
-    sizes = [f"{km:.3g} km" if km >= 1 else f"{1e3 * km:.3g} m" for km in scales["scale"].round(3)]
-    text = f"The error of a fix has a scale of {sizes[0]}."
-    if len(sizes) > 1:
-        text = f"The {len(sizes)} kinds of fix have error scales of {', '.join(sizes)} (.errors)."
-    if "added" in scales:
-        text += f" A round error of {1e3 * scales['added'].max():,.0f} m is added to each ellipse."
-    text += " Such a scale also takes up any movement that is too quick for the fixes to follow."
-    return f"{text} Fixes discounted as outliers: {np.sum(weight < DISCOUNTED):,} (.weights)."
 
 
 def homing(band: pd.DataFrame, hours: np.ndarray) -> str:
-    """Say how the homing speed went."""
-    away, home = (np.average(x, weights=hours) for x in (band["upper"] < 0, band["lower"] > 0))
+    """Say how the homing speed went, given its band over steps of these `hours`."""
+    away = np.average(band["upper"] < 0, weights=hours)
+    home = np.average(band["lower"] > 0, weights=hours)
     if away + home == 0:
         widest = max(-band["lower"].min(), band["upper"].max())
         return f"The homing speed is never clearly other than zero, and within ±{widest:.2g} km/h."
@@ -105,55 +80,21 @@ def homing(band: pd.DataFrame, hours: np.ndarray) -> str:
     )
 
 
-def friction(interval: np.ndarray, gap: float, resolved: bool) -> str:
-    """Say whether the friction may be reported, and what may if it may not."""
-    lower, median, upper = interval
-    if resolved:
-        return f"The friction is resolved: {median:.3g} an hour ({lower:.3g} to {upper:.3g})."
-    return (
-        f"The friction is not resolved by these fixes, about {duration(gap)} apart. Do not report "
-        "any gamma, sigma_v or the velocities of the paths, and take a path's length as depending "
-        "on its step. Positions, gaits, speeds from fix to fix and any homing speed may still be "
-        "reported, if they have converged."
-    )
-
-
-def check(coverage: pd.DataFrame | None) -> str:
-    """Say how well hidden fixes were predicted."""
-    if coverage is None:
-        return "It was not checked on hidden fixes (check=)."
-    n, miss, half, most = coverage.loc["all"]
+def effect(fit: Record, name: str) -> str:
+    """Say what a covariate adds to the homing speed, and whether that could be spurious."""
+    layout = fit.layout
+    median, lower, upper = np.quantile(fit.draws.scalars[name], [0.5, 0.025, 0.975])
+    when = "" if layout.changes is None else " while travelling"
     text = (
-        f"Of {n:,.0f} hidden fixes, 50% intervals held {half:.0%} and 95% intervals {most:.0%}, "
-        f"with a median miss of {miss:.2g} km (.check)."
+        f"Each unit of {name} adds {median:.3g} km/h to the homing speed{when} "
+        f"({lower:.3g} to {upper:.3g})."
     )
-    if most < 0.9 - 2 * np.sqrt(0.05 * 0.95 / n):
-        text += " That is too few: the paths are too sure of themselves."
-    elif half > 0.6 + 2 * np.sqrt(0.25 / n):
-        text += " That is too many: the paths are less sure than they could be."
+    trips = [layout.t[nodes] for nodes in runs(layout.trip)]
+    fraction = np.concatenate([(t - t[0]) / np.ptp(t) for t in trips])
+    r = np.corrcoef(fraction, layout.covariates[name])[0, 1]
+    if abs(r) > CONFOUNDED:
+        text += (
+            f" But it follows the course of the trip (r = {r:.2f}), so it may only stand for "
+            "going out and coming back."
+        )
     return text
-
-
-def quantities(names: pd.Index) -> str:
-    """List what these rows of the diagnostics are about, each thing once."""
-    stems = names.str.replace(r"\[.*|(?<=^sigma_s)_\d+", "", regex=True).unique()
-    return ", ".join(MEANINGS.get(stem, stem) for stem in stems)
-
-
-def convergence(diagnostics: pd.DataFrame, iterations: int, n_gaits: int) -> str:
-    """Say that the chains agree, or on what they do not, and what to do."""
-    failed = diagnostics[~diagnostics["met"]]
-    if failed.empty:
-        return f"The chains converged in {iterations:,} iterations each (target_ess=)."
-    r_hat, ess = failed["r_hat"].max(), failed[["ess_bulk", "ess_tail"]].min(axis=None)
-    text = (
-        f"NOT CONVERGED in {iterations:,} iterations, for {quantities(failed.index)}: R-hat is up "
-        f"to {r_hat:.2f}, and the effective sample size down to {ess:.0f}. Do not report those. "
-    )
-    if r_hat < 1.1 or iterations < 2_000:
-        return text + f"Run longer: max_iterations={-(-4 * iterations // 1000) * 1000}."
-    text += "If the tag also ran off the animal, read the track with start= and end=. Otherwise, "
-    text += "chains settle on different accounts of a track when "
-    if n_gaits == 2:
-        return text + "it has more than two kinds of movement. Analyse it in parts, or use gaits=1."
-    return text + "errors and turns look alike. Try a longer interval=, or analyse it in parts."

@@ -6,7 +6,6 @@ import pytest
 
 import movecore as mc
 from movecore.tags import Colony
-from movecore.tags.fit import record_of
 from movecore.tags.methods import REFERENCES
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*NOT CONVERGED")
@@ -26,21 +25,22 @@ def fits():
 def test_the_paragraph_gives_this_fit_s_own_figures(fits):
     fit = fits[0]
     text, table = fit.methods(), fit.diagnostics().query("reported")
-    problem = record_of(fit).layout.problem
     assert f"We analysed {len(fit.track)} fixes" in text
     assert f"We left out {len(fit.track.report)} records" in text
-    assert f"was at most {table['r_hat'].max():.4f}" in text
+    assert 0 <= float(re.search(r"was at most (\S+),", text)[1]) - table["r_hat"].max() < 1e-4
     assert f"For {len(fit.hidden)} fixes held out" in text
     assert f"movecore {mc.__version__}, with seed 7" in text
-    median, sd = map(float, re.search(r"γ \(per hour\): (\S+) \[(\S+)\]", text).groups())
-    assert (median, sd) == pytest.approx((np.exp(problem.prior_mean[0]), problem.prior_sd[0]), 0.05)
+    median, sd = map(
+        float, re.search(r"gamma; per hour\): log-normal, (\S+) \[(\S+)\]", text).groups()
+    )
+    assert (median, sd) == pytest.approx(tuple(fit.priors.loc["gamma", ["median", "sd"]]), 0.05)
     assert text.count("]") == 1 + len(fit.summary())  # a prior for each parameter
     assert ("DID NOT CONVERGE" in text) == (not fit.converged)
     assert ("did not resolve the friction" in text) == (not fit.friction_resolved)
 
 
 @pytest.mark.parametrize(
-    "words", ["homing speed", "Scharf", "Markov chain.", "Gerlach", "wind", "held out", "UTC"]
+    "words", ["homing speed", "Scharf", "as a Markov chain", "Gerlach", "wind", "held out", "UTC"]
 )
 def test_it_speaks_only_of_what_was_done(fits, words):
     assert words in fits[0].methods() and words not in fits[1].methods()

@@ -48,7 +48,8 @@ def bare():
 
 def assert_same(a, b):
     if isinstance(a, pd.DataFrame):
-        pd.testing.assert_frame_equal(a, b, check_exact=True, check_column_type=False)
+        loose = {"check_column_type": False, "check_frame_type": False}
+        pd.testing.assert_frame_equal(a, b, check_exact=True, **loose)
     elif isinstance(a, pd.Index):
         assert a.dtype == b.dtype and a.equals(b)
     elif isinstance(a, np.ndarray):
@@ -123,8 +124,8 @@ def test_files_that_cannot_be_opened(bare, tmp_path):
         with pytest.raises(ValueError, match="not a whole NetCDF"):
             mc.open_analysis(io.BytesIO(broken))
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(ValueError, match="format version 2.*Upgrade movecore"):
+        file.attrs["format_version"] = 3
+    with pytest.raises(ValueError, match="format version 3.*Upgrade movecore"):
         mc.open_analysis(path)
     bare.to_arviz().to_netcdf(path)
     with pytest.raises(ValueError, match="holds no analysis"):
