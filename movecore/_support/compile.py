@@ -16,7 +16,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # numba would compile a kernel once more for each literal number that it is called with.
 ZERO = cast(int, np.int64(0))
 
-_KERNEL_FILES = sorted(Path(__file__).parents[1].rglob("*kernels.py"))
+_PACKAGE = Path(__file__).parents[1]
+# The order of the table of parameters is compiled into the sampler too.
+_KERNEL_FILES = [*sorted(_PACKAGE.rglob("*kernels.py")), *_PACKAGE.glob("tags/parameters.py")]
 # Fused multiply-adds only: full fastmath would assume away the NaNs that mark a failed proposal.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,

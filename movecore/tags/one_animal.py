@@ -12,7 +12,7 @@ from .._support.common import Array, Seed, generator
 from .._support.grid import regular_grid, round_step
 from .._support.memory import check_memory
 from .._support.progress import progress_bar
-from ..core.track import Track, check_track
+from ..core.track import Track, check_track, stated_error
 from ..land.shoreline import check_land
 from . import hidden, sampling
 from .choices import Chosen, choose_fixes, find_center
@@ -21,6 +21,7 @@ from .drawing import draw_paths
 from .fit import Fit, record_of
 from .keywords import Choices, Options
 from .layout import NO_RESTS, Changes, Layout, lay_out
+from .parameters import GPS_ERROR
 from .record import running_version
 from .rests import find_rests, read_rests
 from .sampling import CHAINS, DRAWS
@@ -65,6 +66,8 @@ def prepare(
     if covariates is not None and center is None:
         raise ValueError("Covariates change the homing speed, which needs a colony. Give colony=.")
     chosen = choose_fixes(whole, center, options)
+    if land is not None:
+        _check_some_water(land, chosen.track)
     series = read_covariates(covariates, whole, chosen.track)
     rests = _rests(whole, chosen, options)
     was_thinned = chosen.track.report["reason"].astype(str).str.startswith("thinned").any()
@@ -134,6 +137,13 @@ def run(job: Job, seed: Seed, n_jobs: int, progress: bool) -> Fit:
         if verdict.fails:
             warnings.warn(verdict.warning, stacklevel=3)
     return fit
+
+
+def _check_some_water(land: Any, track: Track) -> None:
+    """Chart the water now, since that refuses land on which every fix lies."""
+    from ..land.water import Water
+
+    Water(land, track, stated_error(track) + GPS_ERROR**2 * np.eye(2))
 
 
 def _models_to_try(options: Options) -> list[Changes | None]:
