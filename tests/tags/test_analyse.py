@@ -1,6 +1,7 @@
 """`analyse` as a user calls it, on simulated tags whose truth is known."""
 
 import _thread
+import io
 from functools import cache
 
 import numpy as np
@@ -10,7 +11,8 @@ import shapely
 from simulated_tags import case
 
 import movecore as mc
-from movecore.tags import layout
+from movecore._support import memory
+from movecore.tags import layout, one_animal, pace
 from movecore.tags import team as chains
 
 QUICK = {"seed": 1, "progress": False, "n_jobs": 1, "n_paths": 32, "target_ess": 100}
@@ -48,6 +50,7 @@ def test_the_homing_speed_is_found(name, most_error):
 
 def test_sparse_fixes_do_not_resolve_the_friction_and_say_what_holds():
     fit, _ = fitted("every_3_h")
+    assert "not estimated" in fit.verdicts().loc["Time spent travelling", "result"]
     assert not fit.friction_resolved and "may still be reported" in " ".join(repr(fit).split())
     assert fit.summary().loc["gamma", "report"].startswith("no")
 
@@ -140,6 +143,9 @@ def test_dates_degrees_and_several_trips():
     between = fit.track.t[np.argmax(fit.track.trip) - 1] + 0.1
     with pytest.warns(UserWarning, match="1 of 2 times are on no trip"):
         assert fit.predict([between, fit.t[3]])["x"].isna().tolist() == [True, False]
+    day = f"{table['time'][12]:%Y%m%d}"
+    for text in day, f"{table['time'][12]:%Y/%m/%d %H:%M}":
+        assert fit.predict(text, between_trips=True)["time"][0] == pd.Timestamp(text, tz="UTC")
     assert fit.plot().lines and fit.plot("gamma").patches and fit.map(land=False).collections
 
 
@@ -190,7 +196,8 @@ def test_chains_that_do_not_agree_say_so():
     options = ONE_GAIT | {"target_ess": 700, "max_iterations": 500}
     with pytest.warns(UserWarning, match="NOT CONVERGED.*max_iterations=2000"):
         fit = mc.analyse(mc.read_track(case("repeats", 2)[0]), (0, 0), **options)
-    assert not fit.converged and repr(fit).splitlines()[1].startswith("- NOT CONVERGED")
+    assert not fit.converged and repr(fit).splitlines()[1].startswith("THE CHAINS CONVERGE")
+    assert fit.verdicts().iloc[0]["result"].startswith("NOT CONVERGED")
 
 
 def test_ctrl_c_stops_it(monkeypatch, ctrl_c):
@@ -218,11 +225,72 @@ def test_ctrl_c_stops_it(monkeypatch, ctrl_c):
         ({"changes": "abrupt"}, "with gaits=2"),
         ({"target_ess": 5000}, "at most 700"),
         ({"interval": -1}, "interval must be"),
+        ({"radius": -5}, "radius must be"),
+        ({"check": "False"}, "check must be"),
+        ({"outliers": "no"}, "outliers must be"),
+        ({"error": 0}, "error must be"),
+        ({"rests": "dry"}, "rests must be"),
+        ({"land": "coast"}, "land"),
+        ({"land": shapely.Point(0, 0).buffer(1e4)}, "inland"),
+        ({"step": 1e-9}, "step"),
+        ({"n_paths": 10**9}, "memory"),
+        ({"priors": {"gamma": 1}}, "needs a median and a positive sd"),
+        ({"priors": {"gamma": (-1, 1)}}, "must lie between"),
+        ({"priors": {"friction": (1, 1)}}, "lacks. It has: gamma"),
     ],
 )
-def test_bad_options(options, message):
+def test_bad_options_are_refused_before_any_sampling(options, message, monkeypatch):
+    monkeypatch.delattr(chains.Member, "advance")
     with pytest.raises(ValueError, match=message):
         mc.analyse(short_track(), **options)
+
+
+def test_a_job_too_large_for_memory_names_the_limit_and_a_keyword(monkeypatch):
+    monkeypatch.setattr(memory, "_tightest_limit", lambda: (1e5, "a small computer"))
+    with pytest.raises(ValueError, match="a small computer leaves.*interval="):
+        mc.analyse(short_track())
+
+
+def test_a_radius_with_no_colony_is_not_ignored_in_silence():
+    with pytest.warns(UserWarning, match="radius"):
+        mc.analyse(short_track(), radius=1, land=False, **ONE_GAIT)
+
+
+def test_the_progress_bar_s_first_total_covers_the_whole_job(monkeypatch):
+    from tqdm import tqdm
+
+    bars = []
+
+    def bar(shown, **options):
+        bars.append((tqdm(file=io.StringIO(), **options), options["total"]))
+        return bars[-1][0]
+
+    monkeypatch.setattr(one_animal, "progress_bar", bar)
+    mc.analyse(short_track(), (0, 0), **ONE_GAIT | {"target_ess": 20})
+    ((finished, first_total),) = bars
+    assert finished.n == finished.total == pytest.approx(first_total, rel=0.05)
+
+
+def test_a_prior_can_be_overridden_and_is_reported():
+    fit = mc.analyse(short_track(), (0, 0), priors={"gamma": (7, 0.01)}, **ONE_GAIT)
+    assert np.median(fit["gamma"]) == pytest.approx(7, rel=0.02)
+    assert list(fit.priors.index[fit.priors["given"]]) == ["gamma"]
+    assert "log-normal, 7 [0.01]" in fit.methods() and "priors of gamma ourselves" in fit.methods()
+    assert list(fit.summary().index) == list(fit.priors.index)
+
+
+def test_thinning_keeps_the_corners():
+    t = np.arange(0, 6, 1 / 120)
+    heading = np.repeat(np.random.default_rng(1).uniform(0, 2 * np.pi, 24), 30)
+    xy = np.cumsum(40 / 120 * np.c_[np.cos(heading), np.sin(heading)], axis=0)
+    track = mc.Track(t, np.random.default_rng(2).normal(xy, 0.003))
+
+    def worst_cut(interval):
+        kept = mc.analyse(track, interval=interval, **ONE_GAIT | {"target_ess": 20}).track
+        return len(kept), np.abs(pace.on_the_line(t, kept.t, kept.xy) - xy).max()
+
+    (n, cut), (_, plain_cut) = worst_cut(None), worst_cut(2 / 60)
+    assert n < len(t) / 3 and cut < 0.03 and plain_cut > 0.3
 
 
 def test_a_step_that_leaves_the_colony_points_away_from_it():

@@ -1,3 +1,5 @@
+import os
+
 import joblib
 import matplotlib.pyplot as plt
 import numpy as np
@@ -242,6 +244,27 @@ def test_failed_and_unconverged_animals_are_named(monkeypatch):
         colony["<b>"]
     with pytest.raises(ValueError, match="needs a colony"):
         colony.population()
+
+
+class Fatal(str):
+    """A name that ends any other process that is sent it."""
+
+    def __reduce__(self):
+        return os._exit, (1,)
+
+
+def test_a_colony_keeps_its_fits_when_a_worker_dies():
+    track = outings((10, 20, 1))
+    tracks = {"Ada": track, "Bo": track.replace(extra=track.extra.assign(tag=Fatal("x")))}
+    with pytest.warns(UserWarning, match="Bo could not be fitted.*worker"):
+        colony = mc.analyse(tracks, **QUICK | {"n_jobs": 2})
+    assert list(colony) == ["Ada"] and list(colony.failures) == ["Bo"]
+
+
+def test_names_do_not_become_formulas(known):
+    colony = Colony({"=1+1": known["m1"], "@b": known["m2"]}, {}, {}, None)
+    for table in colony.trips(), colony.homing_speed(), colony.verdicts():
+        assert table.to_csv(index=False).splitlines()[1].startswith("'=1+1,")
 
 
 @pytest.mark.parametrize(

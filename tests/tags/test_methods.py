@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from simulated_animals import two_paces
 
 import movecore as mc
 from movecore.tags import Colony
@@ -44,6 +45,36 @@ def test_the_paragraph_gives_this_fit_s_own_figures(fits):
 )
 def test_it_speaks_only_of_what_was_done(fits, words):
     assert words in fits[0].methods() and words not in fits[1].methods()
+
+
+def test_it_gives_the_real_interval_and_how_trips_were_cut(fits):
+    fit = fits[0]
+    text, gaps = fit.methods(), np.diff(fit.track.t)[np.diff(fit.track.trip) == 0]
+    minutes = float(re.search(r"median fix interval of (\S+) min", text)[1])
+    radius = float(re.search(r"within (\S+) km of the colony", text)[1])
+    longest = float(re.search(r"gaps of more than (\S+) h", text)[1])
+    assert minutes == pytest.approx(60 * np.median(gaps), rel=0.01) and gaps.max() <= longest
+    at_home = fit.track.report.query("reason == 'at the colony'")[["x", "y"]].to_numpy()
+    assert np.median(np.hypot(*(at_home - fit.center).T)) < radius
+    assert radius == pytest.approx(fit.choices["radius"], rel=0.05)
+    assert f"on {len(fit.trips())} trip" in text and "warm-up, and then held fixed" in text
+    assert f"{fit['gamma'].shape[0]} chains" in text and f"{fit['gamma'].shape[1]} draws" in text
+
+
+@pytest.mark.parametrize(
+    ("fixes", "options", "said"),
+    [
+        (60, {"gaits": 1}, "was fixed in advance"),
+        (15, {}, "for want of fixes"),
+        (400, {}, "although two predicted held-out fixes better"),
+    ],
+)
+def test_it_says_how_the_gaits_were_really_chosen(fixes, options, said):
+    animal = two_paces(0)
+    fit = mc.analyse(mc.Track(animal.t, animal.xy)[:fixes], **QUICK, **options)
+    text = fit.methods()
+    assert fit.gaits == 1 and said in text and text.count("The number of gaits") == 1
+    assert "time spent travelling was not estimated" in text
 
 
 def test_a_colony_s_paragraph_counts_its_animals(fits):

@@ -1,4 +1,5 @@
 import io
+import sys
 from datetime import date
 from pathlib import Path
 
@@ -111,6 +112,61 @@ def test_other_programs_read_the_file(full, tmp_path):
         assert file["posterior/travelling"].id.get_storage_size() < full["travelling"].size / 2
 
 
+def test_the_file_is_small_and_has_plain_numbers(full, tmp_path):
+    full.to_netcdf(path := tmp_path / "fit.nc")
+    with xr.open_datatree(path) as tree:
+        assert "sampler" not in tree and tree["posterior"]["speed"].min() > 0
+        np.testing.assert_array_equal(tree["report"]["line"], full.track.report["line"])
+        assert np.isnat(tree["extra"]["local"].values).sum() == 1
+        assert "_FillValue" in tree["extra"]["local"].encoding
+    long = mc.analyse(mc.datasets.load()[:600], **QUICK | {"gaits": 1, "n_paths": 128})
+    long.to_netcdf(path)
+    assert path.stat().st_size < 12e3 * len(long.track)
+
+
+def test_a_failed_save_leaves_the_old_file_whole(full, bare, tmp_path, monkeypatch):
+    bare.to_netcdf(path := tmp_path / "fit.nc")
+    before = path.read_bytes()
+
+    def write_half(self, data):
+        with open(self, "wb") as file:
+            file.write(data[: len(data) // 2])
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Path, "write_bytes", write_half)
+        full.to_netcdf(path)
+    assert path.read_bytes() == before and list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot replace an open file.")
+def test_a_file_that_is_open_elsewhere_can_be_replaced(full, bare, tmp_path):
+    bare.to_netcdf(path := tmp_path / "fit.nc")
+    with h5py.File(path):
+        full.to_netcdf(path)
+    assert mc.open_analysis(path).gaits == 2
+
+
+def test_any_name_serves_for_a_covariate():
+    names = ["t", "wind (m/s)", "$a_$", "=1+1"]
+    track = mc.datasets.load("simulated_movebank")[:60]
+    values = np.random.default_rng(1).normal(size=(len(track), len(names)))
+    track = track.replace(extra=pd.DataFrame(values, columns=names))
+    fit = mc.analyse(track, colony=(-24.5, -48.25), covariates=names, gaits=1, **QUICK)
+    again, posterior = reopened(fit), fit.to_arviz()["posterior"]
+    for name in names:
+        np.testing.assert_array_equal(again[name], fit[name])
+        assert any(np.array_equal(own, fit[name]) for own in posterior.data_vars.values())
+        fit.plot(name).figure.canvas.draw()
+    assert "\n'=1+1" in fit.summary().to_csv()
+
+
+def test_a_reopened_fit_cites_the_version_that_made_it(bare, monkeypatch):
+    made_by = mc.__version__
+    monkeypatch.setattr(mc, "__version__", "99.0")
+    assert f"We used movecore {made_by}" in reopened(bare).methods()
+
+
 def test_values_that_cannot_be_kept_are_announced(bare):
     track = bare.track.replace(extra=pd.DataFrame({"day": [date(2020, 6, 1)] * len(bare.track)}))
     with pytest.warns(UserWarning, match="type date are saved as text"):
@@ -145,3 +201,5 @@ def test_a_file_of_format_1_still_opens():
     assert list(row) == pytest.approx([5.2916, 60.0304, 0.0683, 4.1202, 0.75], abs=1e-4)
     assert colony.trips()["range"][0] == pytest.approx(22.274, abs=1e-3)
     assert "Two gaits" in repr(fit) and "wind" in fit.methods() and len(colony.homing_speed()) == 10
+    assert "movecore 0.2" in fit.methods()
+    assert_same(record_of(reopened(colony)["simulated"]), record_of(fit))
