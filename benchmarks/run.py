@@ -12,6 +12,7 @@ from pathlib import Path
 TITLES = {
     "analysing": "One call on a real tag",
     "recovering": "What that call recovers from simulated tags",
+    "disobeying": "Animals that do not obey the model",
     "asking": "Behaviours and space use",
     "reading": "Reading a million rows",
     "imputing": "The CTCRW",
