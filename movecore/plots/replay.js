@@ -118,7 +118,7 @@
         set(arrow, { d: `M0,0H${length}m-7,-5l7,5l-7,5`, transform: `rotate(${angle})` });
       }
       const sun = scene.sun && calm ? scene.sun[frame] : null;
-      set(dusk, { opacity: sun === null ? 0 : 0.3 * Math.min(Math.max(0.5 - sun / 12, 0), 1) });
+      set(dusk, { opacity: sun === null ? 0 : 0.22 * Math.min(Math.max(0.5 - sun / 12, 0), 1) });
       sky.textContent = sun === null ? "" : sun < 0 ? "night" : "day";
     };
   }
@@ -281,6 +281,9 @@
     slider.value = last; // The whole route shows at first, and Play starts it again.
     button.onclick = () => (request === null ? play() : stopAt(slider.valueAsNumber));
     slider.oninput = () => stopAt(slider.valueAsNumber);
+    slider.onkeydown = (event) => {
+      if (event.key.startsWith("Arrow")) event.stopPropagation(); // or a notebook takes them
+    };
     strips.onpointerdown = strips.onpointermove = scrub;
     new ResizeObserver(() => {
       if (!live.clientWidth || live.clientWidth === width) return;
