@@ -103,7 +103,7 @@ def test_the_colours_are_the_books_and_the_dark_theme_has_its_own(figure):
 
     light, dark = figure("fixes"), figure("fixes", color_scheme="dark")
     for role in "fixes", "paths", "estimate", "truth", "mean", "gp", "center", "muted":
-        assert color(light, role) == mc.plots.COLORS[role]
+        assert color(light, role) == mc.plots.COLORS[role].lower()
     assert color(dark, "fixes") != color(light, "fixes")
 
 
