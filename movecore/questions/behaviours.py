@@ -77,6 +77,10 @@ def behaviours(
         it has under 5% of the top speed, which one step in a hundred exceeds. The middle one is
         faster than that, or turns twice as much as the rest. It turns more than the fastest. And
         the bouts of each last 1.5 steps or more.
+
+        A bird may both perch and drift. So if the rest is motionless, or most steps of the next
+        state are as slow as a rest, two resting states are tried, and reported together. Giving
+        `n_states` turns that off.
     interval : float, str or timedelta, optional
         The length of a step, in hours or as text such as ``"10min"``. The default is the median
         gap between fixes. Steps end at fixes where they can, so their lengths vary a little.
@@ -115,21 +119,22 @@ def behaviours(
         )
     few, _ = _pooled(animals, STEPS_TO_SEARCH)
     many, n_paths = _pooled(animals, STEPS_TO_FIT)
-    model, names = naming.choose(few, many, n_states)
-    models, draws = _draw(model, animals, rng)
+    named = naming.choose(few, many, n_states)
+    models, draws = _draw(named, animals, rng)
     decoded = {
-        name: _decode(model, steps, own)
+        name: _decode(named, steps, own)
         for name, steps, own in zip(subjects, animals, draws, strict=True)
     }
     return Behaviours(
-        names=names,
+        names=named.names,
         interval=interval,
-        log_likelihood=float(model.filter(many)[1] / n_paths),
-        _model=model,
+        log_likelihood=float(named.model.filter(many)[1] / n_paths),
+        _model=named.model.merged(named.behaviour),
         _models=models,
         _animals=decoded,
         _several=isinstance(fit, Mapping),
         _forced=n_states is not None,
+        _two_rests=len(named.behaviour) > len(named.names),
         _version=sys.modules["movecore"].__version__,
         _rest_below=naming.REST * top_speed(many),
     )
@@ -170,30 +175,32 @@ def _pooled(animals: list[Steps], wanted_steps: int) -> tuple[Moves, int]:
 
 
 def _draw(
-    start: HMM, animals: list[Steps], rng: np.random.Generator
+    named: naming.Named, animals: list[Steps], rng: np.random.Generator
 ) -> tuple[list[HMM], list[NDArray[np.int8]]]:
     """Return draws of the parameters, and each animal's draws of its states."""
     ends = np.cumsum([len(steps) for steps in animals])
     models, states = [], np.empty((CHAINS, KEPT, ends[-1]), dtype=np.int8)
     for chain in range(CHAINS):
-        model, moves = start, _on_path(animals, chain)
+        model, moves = named.model, _on_path(animals, chain)
         for _ in range(WARM_UP):
             model, _states = redraw(model, moves, rng)
         for draw in range(KEPT):
-            model, states[chain, draw] = redraw(model, moves, rng)
-            models.append(model)
+            model, drawn = redraw(model, moves, rng)
+            states[chain, draw] = named.behaviour[drawn]
+            models.append(model.merged(named.behaviour))
     return models, np.split(states, ends[:-1], axis=-1)
 
 
-def _decode(model: HMM, steps: Steps, draws: NDArray[np.int8]) -> Decoded:
-    n_paths = min(len(steps.subject.paths), CHAINS)
+def _decode(named: naming.Named, steps: Steps, draws: NDArray[np.int8]) -> Decoded:
+    model, n_paths = named.model, min(len(steps.subject.paths), CHAINS)
     probability, evidence = np.zeros((len(steps), len(model.speed))), []
     for k in range(n_paths):
         moves = steps.moves(k)
         probability += model.probabilities(moves) / n_paths
         if k < PATHS_TO_TEST:
             evidence.append(distinctness.evidence(model, moves))
-    return Decoded(steps, probability, draws, float(np.mean(evidence)))
+    member = np.eye(len(named.names))[named.behaviour]
+    return Decoded(steps, probability @ member, draws, float(np.mean(evidence)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -222,6 +229,7 @@ class Behaviours(Displayed):
     _animals: dict[str, Decoded]
     _several: bool
     _forced: bool
+    _two_rests: bool
     _rest_below: float
     _version: str
 
@@ -393,10 +401,12 @@ class Behaviours(Displayed):
         n_paths = min(CHAINS, *(len(one.steps.subject.paths) for one in self._animals.values()))
         paths = f"{n_paths} imputed paths (McClintock 2017)" if n_paths > 1 else "a single path"
         rule = (
-            f"A third state was kept only if the slowest had under {naming.REST:.0%} of the 99th "
+            f"A third behaviour was kept only if the slowest had under {naming.REST:.0%} of the 99th "
             "percentile of speed; the middle one was faster than that or turned twice as much, and "
             f"turned more than the fastest; and bouts lasted at least {naming.SHORTEST_BOUT} steps."
         )
+        if self._two_rests:
+            rule += " Two states were as slow as that, and were reported together as rest."
         speeds = zip(self.names, self._model.speed, strict=True)
         sentences = [
             f"Behaviours were inferred with movecore {self._version}, by a hidden Markov model "

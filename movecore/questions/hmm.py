@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import digamma, gammaln, i0e, i1e
 
-from .._support.common import Array
+from .._support.common import Array, Indices
 from . import hmm_kernels as kernels
 from .steps import Moves
 
@@ -58,6 +58,22 @@ class HMM(NamedTuple):
         order = np.argsort(self.speed)
         transitions = self.transitions[np.ix_(order, order)]
         return HMM(self.speed[order], self.shape[order], self.concentration[order], transitions)
+
+    def merged(self, group: Indices) -> "HMM":
+        """Return a state for each group of states, with their moments and their rates of leaving.
+
+        It describes the groups. It is not the same model, and has another likelihood.
+        """
+        if len(set(group)) == len(group):
+            return self
+        member = np.eye(group.max() + 1)[group]
+        weight = member.T * self.stationary
+        weight /= weight.sum(axis=1, keepdims=True)
+        speed = weight @ self.speed
+        variance = weight @ (self.speed**2 * (1 + 1 / self.shape)) - speed**2
+        cosine = weight @ (i1e(self.concentration) / i0e(self.concentration))
+        concentration = np.interp(cosine, _MEAN_COSINES, _CONCENTRATIONS)
+        return HMM(speed, speed**2 / variance, concentration, weight @ self.transitions @ member)
 
     def filter(self, moves: Moves) -> tuple[Array, float]:
         """Return each state's probability given the steps so far, and the log likelihood."""

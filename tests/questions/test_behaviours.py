@@ -185,6 +185,33 @@ def test_an_animal_that_stands_exactly_still_is_at_rest():
     assert states.budget()["hours"][0] == pytest.approx(np.sum(truth == 0), abs=0.1)
 
 
+@pytest.mark.parametrize("shown", [(0, 2), (0, 1, 2)])
+def test_a_drift_is_still_a_rest_when_the_animal_also_perches(shown):
+    paths, truth = walker(3, n=600, states=shown)
+    steps = np.diff(paths.xy[0], axis=0)
+    steps[200:320], truth[200:320] = 0, 0
+    perching = mc.Paths(paths.t, np.vstack([(0, 0), steps.cumsum(axis=0)]))
+    states = mc.behaviours(perching, seed=1)
+    summary = states.summary()
+    assert len(states.names) == len(shown) and "together as rest" in states.methods()
+    true_shares = np.bincount(truth)[list(shown)] / 600
+    for column in "share", "share_lower", "share_upper":
+        assert np.allclose(summary[column], true_shares, atol=0.015)
+    resting_speed = np.hypot(*steps[truth == 0].T).mean()
+    assert summary["speed"]["rest"] == pytest.approx(resting_speed, rel=0.2)
+    assert "together as rest" not in mc.behaviours(perching, n_states=3, seed=1).methods()
+
+
+def test_a_bird_that_never_rests_searches_and_travels_on_a_fit_with_one_gait():
+    paths, truth = walker(1, n=200, states=(1, 2))
+    track = paths.observe(paths.t, 0.01, seed=1)
+    quick = {"target_ess": 50, "n_paths": 16, "n_jobs": 1, "progress": False}
+    states = mc.behaviours(mc.analyse(track, gaits=1, check=False, seed=1, **quick), seed=1)
+    assert states.names == ("search", "travel") and states.distinct
+    searching = states.predict(np.arange(200) + 0.5)["p_search"] > 0.5
+    assert np.mean(searching == (truth == 1)) > 0.95
+
+
 def test_hours_in_long_gaps_are_reported():
     paths = walker(1)[0]
     states = mc.behaviours(paths.with_track(paths.observe(np.r_[0:100, 200:401], 0)), seed=1)

@@ -58,6 +58,18 @@ def test_whole_sequences_are_drawn_with_their_probabilities():
     assert np.all(np.abs(counts - n * chance) < 4 * np.sqrt(n * chance) + 2)
 
 
+def test_merged_states_have_the_speeds_and_bouts_of_a_long_simulation():
+    model, group, n = random_case(1, 3)[0], np.array([0, 0, 1]), 100_000
+    rng, states = np.random.default_rng(1), np.zeros(n, dtype=int)
+    for step, uniform in enumerate(rng.random(n - 1)):
+        states[step + 1] = np.searchsorted(model.transitions[states[step]].cumsum(), uniform)
+    speed = rng.gamma(model.shape[states], (model.speed / model.shape)[states])
+    inside, merged = group[states] == 0, model.merged(group)
+    assert merged.speed[0] == pytest.approx(speed[inside].mean(), rel=0.02)
+    assert merged.speed[0] ** 2 / merged.shape[0] == pytest.approx(speed[inside].var(), rel=0.05)
+    assert merged.bout[0] == pytest.approx(inside.sum() / np.sum(inside[:-1] > inside[1:]), rel=0.03)
+
+
 def test_one_state_has_the_estimates_of_scipy():
     rng = np.random.default_rng(1)
     speed, turns = rng.gamma(0.7, 3, 5000).clip(0.01), rng.vonmises(0, 6, 5000)
