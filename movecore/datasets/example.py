@@ -17,23 +17,26 @@ from .._support.files import replacing
 from .._support.projection import Projection
 from ..core.models import SecondOrder
 
-SEED = 2024
+PENGUIN_SEED = 2024
 COLONY = Projection(lon=-24.5, lat=-48.25)  # open ocean: the island is imaginary
-START = pd.Timestamp("2024-01-08 18:00")
-STEP, GAMMA, SIGMA_V, SIGMA_S = 1 / 60, 1.0, 2.0, 0.03
+PENGUIN_FIRST_FIX = pd.Timestamp("2024-01-08 18:00")
+PENGUIN_STEP = 1 / 60  # hours
+PENGUIN_GAMMA = 1.0
+PENGUIN_SIGMA_V = 2.0
+PENGUIN_SIGMA_S = 0.03  # km
 MINUTES_BETWEEN_FIXES = 15
-TRIP_HOURS = (38, 52, 30, 44)  # as planned; a trip ends when the bird gets home
+PENGUIN_TRIP_HOURS = (38, 52, 30, 44)  # as planned; a trip ends when the bird gets home
 REST_HOURS = (9, 16, 20, 14, 8)
 # The homing speed in km/h against the share of the trip that has passed: out, forage, return.
-HOMING = {0.0: -5.5, 0.2: -5.0, 0.35: 0.0, 0.6: 0.0, 0.8: 6.0}
+PENGUIN_HOMING = {0.0: -5.5, 0.2: -5.0, 0.35: 0.0, 0.6: 0.0, 0.8: 6.0}
 LANDING = 2.0  # km from the colony; the bird swims straight in from here, instead of circling
 
 
 def simulated_movebank() -> str:
     """Return the text of a CSV file: four foraging trips of a simulated penguin."""
-    rng = np.random.default_rng(SEED)
-    pieces = [np.zeros((round(hours / STEP), 2)) for hours in REST_HOURS]
-    for number, hours in enumerate(TRIP_HOURS):
+    rng = np.random.default_rng(PENGUIN_SEED)
+    pieces = [np.zeros((round(hours / PENGUIN_STEP), 2)) for hours in REST_HOURS]
+    for number, hours in enumerate(PENGUIN_TRIP_HOURS):
         pieces.insert(2 * number + 1, _trip(hours, rng))
     path = np.concatenate(pieces)
 
@@ -41,7 +44,7 @@ def simulated_movebank() -> str:
     minutes += rng.integers(0, 3, len(minutes))  # the time that it takes to get a fix
     succeeded = rng.random(len(minutes)) > 0.12
     minutes = minutes[succeeded]
-    xy = path[minutes] + SIGMA_S * rng.standard_normal((len(minutes), 2))
+    xy = path[minutes] + PENGUIN_SIGMA_S * rng.standard_normal((len(minutes), 2))
     at_sea = np.flatnonzero(np.hypot(*xy.T) > 10)
     missed, hidden, *empty = rng.choice(at_sea, 5, replace=False)
     xy[missed] += (70, -55)  # an outlier that nobody noticed
@@ -49,7 +52,7 @@ def simulated_movebank() -> str:
     lonlat = COLONY.to_lonlat(xy)
     lonlat[empty] = np.nan
 
-    times = START + pd.to_timedelta(minutes, unit="min")
+    times = PENGUIN_FIRST_FIX + pd.to_timedelta(minutes, unit="min")
     table = pd.DataFrame(
         {
             "event-id": 1 + np.arange(len(xy)),
@@ -82,12 +85,14 @@ def write(path: Path) -> None:
 
 
 def _trip(hours: float, rng: np.random.Generator) -> Array:
-    t = np.arange(0, 2 * hours, STEP)
-    beta = GAMMA * np.interp(t / hours, list(HOMING), list(HOMING.values()))
-    path = SecondOrder((0, 0)).simulate(t, beta=beta, gamma=GAMMA, sigma_v=SIGMA_V, seed=rng)
+    t = np.arange(0, 2 * hours, PENGUIN_STEP)
+    beta = PENGUIN_GAMMA * np.interp(t / hours, list(PENGUIN_HOMING), list(PENGUIN_HOMING.values()))
+    path = SecondOrder((0, 0)).simulate(
+        t, beta=beta, gamma=PENGUIN_GAMMA, sigma_v=PENGUIN_SIGMA_V, seed=rng
+    )
     is_home = (path.distance((0, 0))[0] < LANDING) & (t > hours / 2)
     landed = np.flatnonzero(is_home)[0]
-    steps_to_shore = round(LANDING / max(HOMING.values()) / STEP)
+    steps_to_shore = round(LANDING / max(PENGUIN_HOMING.values()) / PENGUIN_STEP)
     last_leg = np.linspace(path.xy[0, landed], 0, steps_to_shore)
     return np.concatenate([path.xy[0, :landed], last_leg])
 

@@ -10,11 +10,11 @@ from .options import ReadOptions
 from .refusals import Unsettled
 from .stamps import FIELDS, HOUR, month_number, split_stamps
 
-_DAY = pd.Timedelta(days=1)
+_ONE_DAY = pd.Timedelta(days=1)
 _KEYWORDS = {"dmy": {"dayfirst": True}, "mdy": {"dayfirst": False}, "ymd": {"yearfirst": True}}
-_IN_NAME = {"ymd": "yy.?mm.?dd", "dmy": "dd.?mm", "mdy": "mm.?dd"}
+_ORDER_IN_NAME = {"ymd": "yy.?mm.?dd", "dmy": "dd.?mm", "mdy": "mm.?dd"}
 _STARTED = re.compile(r"(?i)start.*?(\d\d\.\d\d\.\d{4})")
-_ROLLOVER = pd.Timedelta(weeks=1024)  # after which the week number that GPS sends starts again
+GPS_ERA = pd.Timedelta(weeks=1024)  # after which the week number that GPS sends starts again
 
 
 def read_days(fields: pd.DataFrame, column: pd.Series, options: ReadOptions) -> pd.Series:
@@ -59,31 +59,31 @@ def mend_rollover(times: pd.Series, animals: pd.Series, rollover: bool | None) -
     if rollover is False:
         return times
     wrong = None
-    if times.max() - times.min() > _ROLLOVER / 2:
+    if times.max() - times.min() > GPS_ERA / 2:
         signs = (_rolled_over(own) for _, own in times.dropna().groupby(animals))
         wrong = next(filter(None, signs), None)
     if wrong is None:
-        return times + _ROLLOVER if rollover else times
-    early = (times - wrong).abs() < _ROLLOVER / 4
+        return times + GPS_ERA if rollover else times
+    early = (times - wrong).abs() < GPS_ERA / 4
     if rollover is None:
         first = times[early].min()
         warn(
             f"The dates of {early.sum():,} row(s) are 1,024 weeks before the rest, as after a GPS "
             f"week rollover. They were moved forward, so that {first:%Y-%m-%d} is "
-            f"{first + _ROLLOVER:%Y-%m-%d}. Confirm that with rollover=True."
+            f"{first + GPS_ERA:%Y-%m-%d}. Confirm that with rollover=True."
         )
-    return times.mask(early, times + _ROLLOVER)
+    return times.mask(early, times + GPS_ERA)
 
 
 def _rolled_over(times: pd.Series) -> pd.Timestamp | None:
     """Return a date of one animal that, 1,024 weeks later, would join its other dates."""
     days = pd.DatetimeIndex(times.dt.floor("D").unique()).sort_values()
-    for day in days[days < days[-1] - _ROLLOVER / 2]:
-        after = (days - day) / _ROLLOVER
-        joins = (abs(days - day - _ROLLOVER) <= 7 * _DAY).any()
+    for day in days[days < days[-1] - GPS_ERA / 2]:
+        after = (days - day) / GPS_ERA
+        joins = (abs(days - day - GPS_ERA) <= 7 * _ONE_DAY).any()
         tracked_between = ((after > 0.25) & (after < 0.75)).any()
         was_reset = (day.day_of_year <= 14) and day.replace(day=1) in days  # to 1 January
-        is_past = day + _ROLLOVER <= pd.Timestamp.now("UTC")
+        is_past = day + GPS_ERA <= pd.Timestamp.now("UTC")
         if joins and is_past and not tracked_between and not was_reset:
             return day
     return None
@@ -95,7 +95,7 @@ def _stated_order(readings: dict[str, pd.Series], name: str, options: ReadOption
         return "ymd"
     if options.dayfirst is not None:
         return "dmy" if options.dayfirst else "mdy"
-    for order, pattern in _IN_NAME.items():
+    for order, pattern in _ORDER_IN_NAME.items():
         if re.search(pattern, name.lower()) and readings[order].count():
             return order
     return None
@@ -159,12 +159,12 @@ def _mixed_orders(column: pd.Series, only_dmy: pd.Series, only_mdy: pd.Series) -
 def _usual_gap(dates: pd.Series) -> float:
     """Return the median number of days from one date to the next, or infinity for one date."""
     gaps = dates.dropna().drop_duplicates().sort_values().diff().dropna()
-    return gaps.median() / _DAY if len(gaps) else np.inf
+    return gaps.median() / _ONE_DAY if len(gaps) else np.inf
 
 
 def _runs_past_midnight(dates: pd.Series, clock: pd.Series) -> bool:
     """Say whether the fixes go on from one date into the next as closely as within a date."""
-    hours = 24 * (dates - dates.min()) / _DAY + clock.where(np.isfinite(clock)) / HOUR
+    hours = 24 * (dates - dates.min()) / _ONE_DAY + clock.where(np.isfinite(clock)) / HOUR
     gaps = hours.dropna().diff().abs()
     same_date = dates[gaps.index].diff() == pd.Timedelta(0)
     if not same_date.any():
@@ -178,7 +178,7 @@ def _full_year(year: pd.Series) -> pd.Series:
 
 def _from_day_of_year(year: pd.Series, day: pd.Series) -> pd.Series:
     year, ones = _full_year(year), pd.Series(1, year.index)
-    days_in = (day.where(day.between(1, 367)) // 1 - 1) * _DAY
+    days_in = (day.where(day.between(1, 367)) // 1 - 1) * _ONE_DAY
     dates = _calendar(year, ones, ones) + days_in
     return dates.where(dates.dt.year == year)
 
@@ -202,7 +202,9 @@ def _start(found: dict[str, str], options: ReadOptions) -> pd.Timestamp:
 
 def _from_day_of_month(day: pd.Series, start: pd.Timestamp) -> pd.Series:
     """Count the months from `start`: a new one begins where the day falls by over two weeks."""
-    known = day.where(day.between(1, 31)).ffill().fillna(start.day)
+    days = day[day.between(1, 31)]
+    is_corrupt = (days != days.shift(1)) & (days.shift(1) == days.shift(-1))
+    known = days[~is_corrupt].reindex(day.index).ffill().fillna(start.day)
     falls = np.diff(known, prepend=start.day) < -14
     months = pd.Series(12 * start.year + start.month - 1 + falls.cumsum(), day.index)
     return _calendar(months // 12, months % 12 + 1, day)

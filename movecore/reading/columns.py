@@ -15,10 +15,10 @@ from .refusals import Unsettled
 from .zones import is_local, says_utc, without_zone, zone_in
 
 # For each role, the names that give it away, best first, as `key` spells them.
-NAMES = {
+_USUAL_NAMES = {
     "time": "timestamp datetime dateandtime datetimestamp acquisitiontime collectingtime "
     "fixdatetime gpsdatetime gpsfixtime locdate locationdate ddate gmt utc time fixtime gpstime "
-    "timestamps unixtime epoch t",
+    "timestamps unixtime epoch t acqtime recdatetime recordedat eventdate",
     "date": "date fixdate gpsdate passdate rtcdate datum fecha day",
     "clock": "time fixtime gpstime passtime rtctime timeofday clock hms uhrzeit zeit heure hora",
     "year": "year yr yyyy yy",
@@ -28,12 +28,15 @@ NAMES = {
     "hour": "hour hr",
     "minute": "minute min minutes",
     "second": "second sec seconds",
+    "millisecond": "millisecond milliseconds millis msec ms",
+    "am_pm": "ampm",
     "utc_offset": "utcoffset gmtoffset offsetutc offsetgmt offsetfromutc offsetfromgmt utcdiff "
-    "utcoffseth utcoffsethours utcoffsetminutes timezoneoffset tzoffset timezone tz",
+    "utcoffseth utcoffsethours utcoffsetmin utcoffsetminutes timezoneoffset tzoffset timezone tz "
+    "tzone",
     "lon": "locationlong locationlon longitude lon long lng decimallongitude gpslongitude gpslon "
-    "lon1 long1 longitude1 longitud laengengrad längengrad argoslongitude",
+    "lon1 long1 longitude1 longitud laengengrad längengrad argoslongitude longtitude",
     "lat": "locationlat latitude lat decimallatitude gpslatitude gpslat lat1 latitude1 "
-    "latitud breitengrad argoslatitude",
+    "latitud breitengrad argoslatitude lattitude",
     "lon_minutes": "lonminutes longminutes longitudeminutes lonmin longmin longitudemin",
     "lat_minutes": "latminutes latitudeminutes latmin latitudemin",
     "lon_seconds": "lonseconds longseconds longitudeseconds lonsec longsec longitudesec",
@@ -54,14 +57,14 @@ NAMES = {
     "orientation": "argosorientation errorellipseorientation ellipseorientation eor",
     "accuracy": "eobshorizontalaccuracyestimate locationerrornumerical horizontalaccuracy "
     "gpshorizontalaccuracy gpshorizontalerror horizontalerror gpsaccuracy accuracy haccuracy "
-    "horaccuracy hacc ehpe",
+    "horaccuracy hacc ehpe horizontalaccuracyestimate",
     "sd_x": "xsd lonerr sdx",
     "sd_y": "ysd laterr sdy",
     "visible": "visible",
     "outlier": "",  # The usual names are among `layouts.FLAGS`.
     "sensor": "sensortype type sensortypeid sensor locationtype loctype obstype source",
 }
-ROLES = {role: names.split() for role, names in NAMES.items()}
+ROLES = {role: names.split() for role, names in _USUAL_NAMES.items()}
 DATE_PARTS = ("year", "month", "day", "day_of_year")
 CLOCK_PARTS = ("hour", "minute", "second")
 ANGLE_PARTS = ("lon_minutes", "lat_minutes", "lon_seconds", "lat_seconds")
@@ -80,6 +83,8 @@ _QUALIFIERS = re.compile(
     r"utc|gmt|local|lmt|deg|degrees|decimal|wgs84|[kc]?m|ft|rad|(dd|mmm?|yy|hh|ss)+"
 )
 _KNOWN = {name for names in ROLES.values() for name in names} | {"originlon", "originlat"}
+_WITH_HEMISPHERE = re.compile(r"(lat|latitude|long?|longitude) ([nsew]|n s|e w)")
+_DEGREES_UNIT = re.compile(r"(?i)(decimal.)?deg.*|°.?")
 _BY_POSITION = re.compile(r"column (\d+)")
 
 
@@ -90,6 +95,8 @@ def key(name: Any) -> str:
     whole = "".join(parts)
     if whole in _KNOWN:
         return whole
+    if axis := _WITH_HEMISPHERE.fullmatch(" ".join(parts)):
+        return axis[1]
     unzoned = _unqualified(words(without_zone(name)))
     return unzoned if unzoned in TIME_NAMES else _unqualified(parts) or whole
 
@@ -127,6 +134,15 @@ def distinct_names(names: Sequence[Any]) -> list[str]:
     return result
 
 
+def with_units_named(table: pd.DataFrame) -> pd.DataFrame:
+    """Add to their columns' names the zones and lengths in a row of units under the header."""
+    units = {name: label(cell).strip("()[]") for name, cell in table.iloc[0].items()}
+    if sum(bool(_DEGREES_UNIT.fullmatch(unit)) for unit in units.values()) < 2:
+        return table
+    matter = {name: unit for name, unit in units.items() if unit in KM_PER_LENGTH or is_local(unit)}
+    return table.rename(columns={name: f"{name} [{unit}]" for name, unit in matter.items()})
+
+
 def has_no_header(table: pd.DataFrame) -> bool:
     """Say whether the columns have only the numbers that `distinct_names` gave them."""
     return all(name == FAULT or _BY_POSITION.fullmatch(name) for name in table.columns)
@@ -158,6 +174,7 @@ def named_column(table: pd.DataFrame, role: str, wanted: Any) -> str:
     names = [name for name in table.columns if name != FAULT]
     same = [name for name in names if name == label(wanted)]
     same = same or [name for name in names if words(name) == words(wanted)]
+    same = same or [name for name in names if name.startswith(f"{wanted} [")]  # with its unit
     if len(same) == 1:
         return same[0]
     if numbered := _BY_POSITION.fullmatch(str(wanted)):
@@ -214,7 +231,7 @@ def _by_name(table: pd.DataFrame, given: dict[str, str], options: ReadOptions) -
     settled = {*options.columns, *given, "animal", "geometry"}
     saved = is_saved(table)
     if saved:
-        settled |= {*DATE_PARTS, *CLOCK_PARTS, *ANGLE_PARTS, "utc_offset"}
+        settled |= {*DATE_PARTS, *CLOCK_PARTS, *ANGLE_PARTS, "millisecond", "am_pm", "utc_offset"}
     if saved and "origin_lon" in table:  # Only `Track.to_csv` writes that, and only good fixes.
         settled.add("visible")
 

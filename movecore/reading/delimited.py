@@ -26,8 +26,8 @@ from .headers import find_header, looks_like_fix, plain_spaces, split_line
 from .layouts import recognise_lines
 from .options import HEADER_ROWS, ReadOptions, check_shape
 
-_PARTS = ("year", "month", "day_of_year", *CLOCK_PARTS, *ANGLE_PARTS)
-_NUMERIC = {name for role in ("lon", "lat", *_PARTS) for name in ROLES[role]}
+_NUMBERED_PARTS = ("year", "month", "day_of_year", *CLOCK_PARTS, *ANGLE_PARTS)
+_NUMERIC = {name for role in ("lon", "lat", *_NUMBERED_PARTS) for name in ROLES[role]}
 _NUMERIC |= {"timestamp", "unixtime", "epoch", "x", "y"}
 _WORDED = re.compile(r"(?i)\d[:/-]\w|^(?!true|false|[+-]?(inf|nan))[^a-z]*[a-df-z]")
 _R_POINT = re.compile(r'(?<![^,\n])c\([^()"\n]*\)')  # as write.csv leaves it, with no quotes

@@ -8,20 +8,15 @@ import pandas as pd
 
 from .._support.common import Array
 from ..core.track import Track, stated_error
-from .cells import matches, text, words
-from .columns import key
+from .cells import text, words
 from .identities import may_name_animals, path_lengths
-from .layouts import NO, YES
 from .options import ReadOptions
+from .unused import is_flag, unused_columns
 
 TOP_SPEED = 300  # km/h, beyond any animal with a gale behind it
 _YEAR = 8766  # hours
+_MOST_YEARS = 15  # for which one animal is likely to be followed
 _EARTH_RADIUS = 6371
-_FLAG = re.compile(
-    r"(qc|qa|quality|error|gps|fix|loc|location|position|data|speed)?flag(ged)?|vmask"
-    r"|(is)?(bad|suspect|invalid|erroneous|(exclude|reject|discard)e?d?)(fix|loc|location)?"
-    r"|.*outlier.*"
-)
 _PERIODS = re.compile(
     r"\b(trip|foray|track|burst|bout|seg|year|month|week|day|date|time|season|stage|phase)"
 )
@@ -39,11 +34,12 @@ def doubts(
     if found.get("time") == "t" and (doubt := _seconds_as_hours(track, decimals, options)):
         yield f"{who} {doubt}"
         return
-    about_track = [_stretched_map(track), _unused_flag(track, options)]
+    yield from unused_columns(track, found, options)
+    about_track = [_stretched_map(track)]
     # In degrees and dates there are no units to mistake, and a few fixes are too little to go on.
     if len(track) >= (3 if track.lonlat is None or track.times is None else 6):
         was_a_track = decimals and set(table) <= {"animal", "t", "x", "y", "time", "trip"}
-        about_track.append(_too_long(track))
+        about_track.append(_wrong_clock(track))
         about_track.append(
             _mixed_animals(track, found, options) or _too_fast(track, was_a_track, options)
         )
@@ -91,29 +87,18 @@ def _stretched_map(track: Track) -> str | None:
     )
 
 
-def _unused_flag(track: Track, options: ReadOptions) -> str | None:
-    if track.extra is None or options.columns.keys() & {"outlier", "visible"}:
-        return None
-    for name in filter(lambda name: _FLAG.fullmatch(key(name)), track.extra):
-        column = track.extra[name]
-        marked, clear = matches(column, YES), matches(column, f"{NO}|")
-        if (marked | clear).all() and 0 < marked.mean() < 0.5:
-            return (
-                f"keeps {marked.sum():,} fixes that column {name!r} marks. If they are bad, give "
-                f"{options.naming(outlier=name)}; if not, {options.naming(outlier=None)}."
-            )
-    return None
-
-
-def _too_long(track: Track) -> str | None:
+def _wrong_clock(track: Track) -> str | None:
     years = np.ptp(track.t) / _YEAR
-    if years <= 15:
-        return None
     if track.times is None:
-        return f"lasts {years:,.0f} years. Check the unit that time_format= gives its times."
+        doubt = f"lasts {years:,.0f} years. Check the unit that time_format= gives its times."
+        return doubt if years > _MOST_YEARS else None
     # The spells between silences of over a year. Only the user knows which of them is real.
     spell = np.r_[0, np.cumsum(np.diff(track.t) > _YEAR)]
     sizes = np.bincount(spell)
+    starts_at_reset = sizes[0] < len(track) / 2 and track.times[0].day_of_year == 1
+    leaps_to_future = len(sizes) > 1 and track.times[-1] > pd.Timestamp.now("UTC")
+    if not (years > _MOST_YEARS or starts_at_reset or leaps_to_future):
+        return None
     choices = []
     for number in np.argsort(-sizes, kind="stable")[:3]:
         first, last = track.times[spell == number][[0, -1]]
@@ -173,7 +158,7 @@ def _hidden_animals(track: Track, gaps: Array, steps: Array) -> tuple[str, str] 
     breaks |= steps > max(1, 5 * np.quantile(steps, 0.95, method="lower"))
     has_break = np.diff(np.r_[0, np.cumsum(breaks)][rows]) > 0
     for name in extra.columns[[dtype.kind in "Oiuf" for dtype in extra.dtypes]]:
-        if extra[name].dtype.kind == "f" and (extra[name] % 1).any():
+        if is_flag(name) or (extra[name].dtype.kind == "f" and (extra[name] % 1).any()):
             continue
         groups, names = pd.factorize(text(extra[name]))
         if not 2 <= len(names) <= len(xy) / 3 or "" in names or may_name_animals(name):

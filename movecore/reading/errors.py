@@ -1,5 +1,6 @@
 """The error that the file states for each fix, as a covariance on the track's map."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ CLASS_SD = {
     "B": (7214, 4596),
 }
 # aniMotum marks GPS fixes G and light-level ones GL. Z is a failed location.
-_CLASSES = (*CLASS_SD, "Z", "G", "GL", "")
+_KNOWN_CLASSES = (*CLASS_SD, "Z", "G", "GL", "")
 _NEEDS = {
     "ellipse": ("semi_major", "semi_minor", "orientation"),
     "accuracy": ("accuracy",),
@@ -56,7 +57,7 @@ def read_classes(table: pd.DataFrame, found: dict[str, str], options: ReadOption
             )
         return pd.Series("", table.index, dtype=object)
     renamed = {label(old).upper(): label(new).upper() for old, new in options.classes.items()}
-    if unknown := set(renamed.values()) - set(_CLASSES):
+    if unknown := set(renamed.values()) - set(_KNOWN_CLASSES):
         raise ValueError(
             f"classes must map to 3, 2, 1, 0, A, B, Z or None, not {listing(unknown)}."
         )
@@ -162,7 +163,7 @@ class _ErrorReader(NamedTuple):
         name = key(self.found["accuracy"])
         # The i-gotU's own program writes EHPE in cm, and others that read the logger write metres.
         in_cm = name == "ehpe" and _typical(numbers(self.rows[self.found["accuracy"]], ".")) > 100
-        is_gps = name not in ("locationerrornumerical", "varxy")
+        is_gps = not re.search("locationerrornumerical|varxy|radius|uncertainty", name)
         sd = self._km("accuracy", "cm" if in_cm else "m", plausible=(0, 0.5) if is_gps else None)
         return _Spread(sd, sd, np.full(len(sd), _EAST))
 
@@ -228,7 +229,7 @@ def onto_map(error: Array, lonlat: Array, projection: Projection) -> Array:
 
 
 def _refuse_unknown(classes: pd.Series, column: str, options: ReadOptions) -> None:
-    unknown = classes[~classes.isin(_CLASSES)]
+    unknown = classes[~classes.isin(_KNOWN_CLASSES)]
     if len(unknown):
         meanings = {**options.classes, **{name[:60]: None for name in unknown.unique()[:20]}}
         raise ValueError(

@@ -10,17 +10,22 @@ from .cells import filled, text
 from .columns import ROLES, key, mostly, named_column
 from .layouts import FileLayout
 from .options import ReadOptions
+from .refusals import Unsettled
 
 # Well-known text, with or without its system; R's c(x, y); and data.table's x|y.
-_NUMBER = r"([-+]?\d*\.?\d+(?:e[-+]?\d+)?)"
+_ORDINATE = r"([-+]?\d*\.?\d+(?:e[-+]?\d+)?)"
 _WKT = r"(?:SRID=\d+;)?(?:POINT|MULTI|LINESTRING|POLYGON)\b.*"
-_POINT = re.compile(rf"(?i)^(?:(?:SRID=\d+;)?POINT\s?Z?M?\s?\(|c\()?\s*{_NUMBER}[\s,|]+{_NUMBER}")
+_POINT = re.compile(
+    rf"(?i)^(?:(?:SRID=\d+;)?POINT\s?Z?M?\s?\(|c\()?\s*{_ORDINATE}[\s,|]+{_ORDINATE}"
+)
+_PAIR = r"[(\[]?(-?\d{1,3}\.\d+)[,; ]+(-?\d{1,3}\.\d+)[)\]]?"
 _WKB = r"0[01][0-9A-F]{40,}"
 _NOT_POINTS = "The geometry has lines or areas. Export one point for each fix."
 
 
 def unpack_points(table: pd.DataFrame, options: ReadOptions) -> tuple[pd.DataFrame, ReadOptions]:
     """Turn a column of points into x and y, unless other columns give the positions."""
+    table = _with_pairs_split(table, options)
     name = _point_column(table, options)
     if name is None:
         if options.layout.geometry:  # Its system is not that of the other columns.
@@ -41,6 +46,26 @@ def unpack_points(table: pd.DataFrame, options: ReadOptions) -> tuple[pd.DataFra
     table = table.rename(columns=taken | {name: "x"}).assign(x=x, y=y)
     names = {**layout.names, "x": "x", "y": "y"}
     return table, replace(options, layout=layout._replace(crs=crs, names=names))
+
+
+def _with_pairs_split(table: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
+    """Add two columns for cells such as "50.1001, 4.2001", which do not say which comes first."""
+    if any(key(name) in (*ROLES["lon"], *ROLES["x"]) for name in table):
+        return table
+    for name in table.columns[[dtype.kind == "O" for dtype in table.dtypes]]:
+        if key(name) in ROLES["geometry"] or not mostly(table[name], _PAIR):
+            continue
+        first, second = f"first of {name}", f"second of {name}"
+        wanted = options.columns.get("geometry")
+        if wanted is not None and named_column(table, "geometry", wanted) == name:
+            orders = [(second, first), (first, second)]
+            raise Unsettled(
+                f"Column {name!r} does not say whether the longitude or the latitude is first.",
+                [{"columns": {"geometry": None, "lon": lon, "lat": lat}} for lon, lat in orders],
+            )
+        pairs = text(table[name]).str.extract(_PAIR)
+        return table.assign(**{first: pairs[0], second: pairs[1]})
+    return table
 
 
 def _point_column(table: pd.DataFrame, options: ReadOptions) -> str | None:

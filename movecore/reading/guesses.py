@@ -16,7 +16,7 @@ from .zones import is_local
 _OTHER_EVENT = re.compile(r"transmi|receiv|recept|upload|download|sent|msg|message|scts|deploy")
 _OTHER_PLACE = re.compile(r"colony|nest|deploy|release|origin|err|sd")
 _UNIX_TIME = r"1\d{9}(\d{3}|[.,]\d+)?"
-_DEGREES = r"[-+]?\d{1,3}[.,]\d+|0"
+_DECIMAL_DEGREES = r"[-+]?\d{1,3}[.,]\d+|0"
 _PART_ORDERS = (("day", "month", "year"), ("year", "month", "day"), ("month", "day", "year"))
 _HOW_TO_NAME = (
     "Say which they are in columns=, by name or by position, counting from 1. A time has the role "
@@ -141,6 +141,6 @@ def _decimals(column: pd.Series) -> float:
     """Return the usual number of decimals in a column that could be degrees, or else 0."""
     cells = text(filled(column, 1000))
     cells = cells[cells != "0"]
-    if not mostly(cells, _DEGREES):
+    if not mostly(cells, _DECIMAL_DEGREES):
         return 0
     return float(np.median(cells.str.replace(r".*[.,]", "", regex=True).str.len()))

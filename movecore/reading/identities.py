@@ -10,14 +10,14 @@ from .cells import BLANKS, labels, listing, warn
 from .columns import ROLES, key
 from .options import ReadOptions
 
-_NUMBER = "(id|no|nr|num|number|code|name|(local)?identifier|(info)?serial(no|num|number)?|sn)"
+_IDENTIFIER = "(id|no|nr|num|number|code|name|(local)?identifier|(info)?serial(no|num|number)?|sn)"
 _ON_ANIMAL = re.compile(
-    rf"(id)?(metal|colou?r|leg)?(animal|indiv(idual|iduo|idu)?|bird|ring|band|darvic){_NUMBER}?"
-    rf"|(ind|seal|whale|fish|shark|turtle|penguin|subject|organism|tier){_NUMBER}"
+    rf"(id)?(metal|colou?r|leg)?(animal|indiv(idual|iduo|idu)?|bird|ring|band|darvic){_IDENTIFIER}?"
+    rf"|(ind|seal|whale|fish|shark|turtle|penguin|subject|organism|tier){_IDENTIFIER}"
 )
 _ON_TAG = re.compile(
     r"(id)?(gps|argos|sat)?(logger|collar|tag|device|transmitter|tracker|ptt|deploy(ment)?)"
-    rf"{_NUMBER}?|(gps|argos|unit|platform){_NUMBER}|serial(no|num|number)?|imei"
+    rf"{_IDENTIFIER}?|(gps|argos|unit|platform){_IDENTIFIER}|serial(no|num|number)?|imei"
 )
 _NO_NAME = {*map(str.lower, BLANKS), "none", "<na>", "-", "--", "?"}
 _KINDS_OF_TAG = {"gps", "ptt", "gls", "argos", "vhf", "fastloc", "gsm"}

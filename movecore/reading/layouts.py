@@ -16,6 +16,7 @@ class FileLayout(NamedTuple):
     marks: str = ""  # Patterns that must each match a column. Empty if the source is unknown.
     names: Mapping[str, str] = {}  # The column for a role, before the usual names.
     ignored: str = ""  # A column that has a usual name, and another meaning.
+    flags: Sequence[tuple[str, str, str]] = ()  # Its own, in the form of FLAGS.
 
     # A file with no header is known by its lines.
     banner: str = ""  # A pattern that occurs near the top.
@@ -39,9 +40,10 @@ _SMOOTH = (
     "These are a model's estimates, already smoothed, so a fit to them will be too sure. "
     "Read the fixes themselves: in aniMotum, grab(fit, what='data')."
 )
-_DATE = r"\d+[-/.]\d+[-/.]\d+"
-_CLOCK = r"\d+:\d\d:[\d.]+"
-_DEGREES = r"-?\d+\.\d+"
+_EOBS_STATUS = ("b|c|d", "e-obs status B, C or D")
+_DATE_CELL = r"\d+[-/.]\d+[-/.]\d+"
+_CLOCK_CELL = r"\d+:\d\d:[\d.]+"
+_DEGREES_CELL = r"-?\d+\.\d+"
 
 LAYOUTS = {
     "ctmm": FileLayout(
@@ -69,32 +71,38 @@ LAYOUTS = {
     "Microwave Telemetry": FileLayout("lat1 long1 fix", {"argos_class": "fix"}),
     "Argos": FileLayout("semimajor(axis)? orientation", {"orientation": "orientation"}),
     "Druid": FileLayout("uuid collectingtime", {"animal": "uuid"}),
+    "e-obs": FileLayout(
+        "keybinchecksum timestampoffix",
+        {"time": "timestampoffix"},
+        flags=[("status", *_EOBS_STATUS)],
+    ),
+    "Mataki": FileLayout("node datetime numsat", {"animal": "node"}),
     "Lotek PinPoint": FileLayout("rtctime", date_order="ymd"),
     "TechnoSmart GiPSy": FileLayout("nsat gsvsum", date_order="dmy"),
     "TechnoSmart GiPSy, no header": FileLayout(
         banner="EVENT:",
-        row=rf"{_DATE} {_CLOCK} {_DEGREES} {_DEGREES}( \S+){{6}}$",
+        row=rf"{_DATE_CELL} {_CLOCK_CELL} {_DEGREES_CELL} {_DEGREES_CELL}( \S+){{6}}$",
         header="date time lon lat altitude speed satellites dop signal record",
         date_order="dmy",
     ),
     "TechnoSmart Axy-Trek": FileLayout(
-        row=rf"{_DATE},{_CLOCK} {_DEGREES}",
+        row=rf"{_DATE_CELL},{_CLOCK_CELL} {_DEGREES_CELL}",
         header="timestamp lat lon altitude speed satellites hdop signal",
     ),
     "Pathtrack": FileLayout(
-        row=rf"(-?\d\d? ){{6}}-?\d+(\.\d+)? \d\d? {_DEGREES} {_DEGREES}( \S+){{4}}",
+        row=rf"(-?\d\d? ){{6}}-?\d+(\.\d+)? \d\d? {_DEGREES_CELL} {_DEGREES_CELL}( \S+){{4}}",
         header="day month year hour minute second second_of_day satellites lat lon altitude "
         "clock_offset accuracy_indicator battery",
     ),
     "earth&OCEAN": FileLayout(
         banner="GPS DATA",
-        row=rf"{_DATE} {_CLOCK} {_DEGREES} [NS] {_DEGREES} [EW]",
+        row=rf"{_DATE_CELL} {_CLOCK_CELL} {_DEGREES_CELL} [NS] {_DEGREES_CELL} [EW]",
         header="date time lat N/S lon E/W satellites hdop speed altitude course",
         date_order="dmy",
     ),
     "earth&OCEAN, terminal log": FileLayout(
         banner="GPS-LOG",
-        row=rf"\d\d? {_CLOCK} \d+ {_DEGREES} [NS] \d+ {_DEGREES} [EW]",
+        row=rf"\d\d? {_CLOCK_CELL} \d+ {_DEGREES_CELL} [NS] \d+ {_DEGREES_CELL} [EW]",
         header="day time lat lat_minutes N/S lon lon_minutes E/W satellites hdop speed altitude "
         "course",
     ),
@@ -102,6 +110,7 @@ LAYOUTS = {
 
 YES = r"true|t|yes|y|x|wahr|vrai|verdadero|outlier|-?[1-9]\d*"
 NO = r"false|f|0|no|n|falsch|faux|falso"
+BAD = r"bad|fail(ed)?|invalid|suspect|rejected|out ?of ?range|estimated.*|v|\*"  # V is for void.
 GPS = r".*(gps|fastloc).*|653"  # 653 is Movebank's number for it.
 NOT_ARGOS = rf"{GPS}|user|gpe.*"
 _NO_FIX = r"none|no[ _-]?(fix|sats)|not ?enough ?sats|failed|invalid|unresolved qfp"
@@ -109,7 +118,7 @@ _NO_FIX = r"none|no[ _-]?(fix|sats)|not ?enough ?sats|failed|invalid|unresolved 
 FLAGS = [
     (r"(is|(manually|algorithm|import)?marked)?outlier|userflag", YES, "marked as an outlier"),
     (r"keep|(is|gps|fix)?valid", NO, "marked as not to be kept"),
-    (r"eobsstatus", "b|c|d", "e-obs status B, C or D"),
+    (r"eobsstatus", *_EOBS_STATUS),
     (r"(gps)?(fix(type|status|attempt)?|status|valid)|nav", _NO_FIX, "marked as no fix"),
 ]
 

@@ -1,5 +1,6 @@
 """GPX and KML files."""
 
+import html
 import re
 from collections import defaultdict
 from typing import Any
@@ -8,6 +9,7 @@ from xml.sax.handler import ContentHandler
 
 import pandas as pd
 
+from .columns import key
 from .options import check_shape
 
 Row = dict[str, Any]
@@ -15,6 +17,13 @@ Row = dict[str, Any]
 _GPX_POINTS = ("trkpt", "rtept", "wpt")
 _GPX_NUMBERS = ("ele", "hdop", "vdop", "pdop", "sat")
 _WRITTEN_TIME = re.compile(r"\d+[-/.]\w+[-/.]\d+[ T,]+\d\d?:\d\d[^<\n,;]*")
+_LABELLED = re.compile(r"(?m)^[ \t]*([^\W\d][^\d:=\n]{0,40})[:=](.*)$")
+_PLACE = re.compile(r"^(lat|lon|lng|[xy]$)")
+# A folder with such a name holds a period or a kind of fix, and not an animal.
+_NOT_AN_ANIMAL = re.compile(
+    r"(?i)\d\d[-/.]\d\d?[-/.]\d\d|^(19|20)\d\d[-/.]\d\d$"
+    r"|^(day|week|month|trip|lc|(location )?class|start|end|first|last|latest|current)\b"
+)
 
 
 def read_gpx(content: str) -> pd.DataFrame:
@@ -41,9 +50,13 @@ def read_kml(content: str) -> pd.DataFrame:
     folders = pd.DataFrame(table.pop("folders").tolist(), table.index).fillna("")
     has_time = table["time"].notna().to_numpy() if "time" in table else slice(None)
     for level in folders:
-        if folders[level][has_time].nunique() > 1:
+        names = folders[level][has_time].unique()
+        others = [name for name in names if not _NOT_AN_ANIMAL.search(name)]
+        if len(others) > 1:
             table["track id"] = folders[level].to_numpy()
             break
+        if len(names) > 1:
+            table["folder"] = folders[level].to_numpy()
     return table
 
 
@@ -178,9 +191,10 @@ class _Kml(_Elements):
             self.placemark.setdefault(self.field, text)
 
     def _end_placemark(self) -> None:
-        written = _WRITTEN_TIME.search(self.placemark.get("description", ""))
-        if written and "time" not in self.placemark:
-            self.placemark["time in description"] = written[0].strip()
+        if _WRITTEN_TIME.fullmatch(self.placemark.get("placemark", "")):
+            self.placemark.setdefault("time", self.placemark["placemark"])
+        if "time" not in self.placemark:
+            self.placemark = _described(self.placemark.get("description", "")) | self.placemark
         if "lon" in self.placemark:
             self.points.append(self.placemark)
             check_shape(len(self.points), 1)
@@ -206,6 +220,20 @@ class _Kml(_Elements):
             row = {name: cells[index] for name, cells in columns.items()}
             self.track_points.append(row | place | {"folders": folders})
         check_shape(len(self.track_points), 1)
+
+
+def _described(description: str) -> Row:
+    """Return the fields in a description, written as "label: value" or as the rows of a table."""
+    lines = re.sub(r"(?i):?\s*(</\w+>)?</t[dh]>\s*<td[^>]*>", ": ", description)
+    lines = re.sub(r"(?i)<(br|/tr|/p|/div|/li)\b[^>]*>", "\n", lines)
+    lines = html.unescape(re.sub(r"<[^<>]*>", "", lines))
+    fields = {name.strip(): value.strip() for name, value in _LABELLED.findall(lines)}
+    # The point itself is the position, whatever the description repeats.
+    fields = {name: value for name, value in fields.items() if not _PLACE.search(key(name))}
+    has_time = any(_WRITTEN_TIME.search(value) for value in fields.values())
+    if not has_time and (written := _WRITTEN_TIME.search(lines)):
+        fields["time in description"] = written[0].strip()
+    return fields
 
 
 def _place(coordinates: str) -> Row:

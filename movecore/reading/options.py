@@ -1,5 +1,6 @@
 """The reader's keywords and limits."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import tzinfo
@@ -11,21 +12,20 @@ from .layouts import FileLayout
 MAX_BYTES = 1_000_000_000
 MAX_ROWS = 5_000_000
 MAX_COLUMNS = 1_000
-MAX_CELLS = 100_000_000
+MAX_TABLE_CELLS = 100_000_000
 HEADER_ROWS = 200  # How far down the header may be.
 KM_PER_LENGTH = {  # for each unit that a column's name may state
-    "km": 1.0,
-    "m": 1e-3,
+    **dict.fromkeys(["km", "kilometres", "kilometers"], 1.0),
+    **dict.fromkeys(["m", "metres", "meters"], 1e-3),
+    **dict.fromkeys(["cm", "centimetres", "centimeters"], 1e-5),
+    **dict.fromkeys(["mm", "millimetres", "millimeters"], 1e-6),
+    **dict.fromkeys(["ft", "feet"], 0.3048e-3),
+    **dict.fromkeys(["mi", "miles"], 1.609344),
     "dm": 1e-4,
-    "cm": 1e-5,
-    "mm": 1e-6,
-    "ft": 0.3048e-3,
-    "feet": 0.3048e-3,
     "yd": 0.9144e-3,
-    "mi": 1.609344,
-    "miles": 1.609344,
     "nmi": 1.852,
 }
+_DEGREE_FORMAT = re.compile(r"DD(d*|MMm*|MMSSs*)")
 Units = Literal["m", "km"]
 Errors = Literal["auto", "ellipse", "accuracy", "class", "none"]
 ErrorUnits = Literal["m", "km", "cm", "degrees"]
@@ -38,6 +38,7 @@ class ReadOptions:
     columns: Mapping[str, Any] = field(default_factory=dict)
     crs: Any = None
     units: str | None = None
+    degree_format: str | None = None
     origin: Any = None
     timezone: Any = None
     dayfirst: bool | None = None
@@ -60,6 +61,11 @@ class ReadOptions:
         for name, values in allowed.items():
             if getattr(self, name) is not None:
                 choice(name, getattr(self, name), tuple(values))
+        if self.degree_format is not None and not _DEGREE_FORMAT.fullmatch(str(self.degree_format)):
+            raise ValueError(
+                f"degree_format={self.degree_format!r} must be DD, DDMM or DDMMSS, and then a d, m "
+                "or s for each decimal that has no point before it."
+            )
         if not isinstance(self.timezone, str | tzinfo | None):
             raise ValueError(
                 f"timezone={self.timezone!r} must be a name like 'Europe/Oslo' or '+02:00'."
@@ -108,8 +114,8 @@ def check_bytes(size: int) -> None:
 
 def check_shape(rows: int, columns: int) -> None:
     """Refuse a table beyond the limits."""
-    if rows > MAX_ROWS or columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
+    if rows > MAX_ROWS or columns > MAX_COLUMNS or rows * columns > MAX_TABLE_CELLS:
         raise ValueError(
             f"The table is beyond the limit of {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns or "
-            f"{MAX_CELLS:,} cells. Export fewer animals or columns."
+            f"{MAX_TABLE_CELLS:,} cells. Export fewer animals or columns."
         )

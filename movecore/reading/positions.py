@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 from .._support.common import Array
 from .cells import PLAIN, decimal_mark, example, matches, number, numbers, text, unreadable, words
-from .columns import HEMISPHERES, is_exported, key, unit_in
+from .columns import HEMISPHERES, is_exported, key, mostly, unit_in
 from .options import KM_PER_LENGTH, ReadOptions
 from .refusals import Keywords, Unsettled
 
 _HOW_TO_NAME_A_SYSTEM = "Give their coordinate system with crs=, by its EPSG code."
+_WIDEST_MAP = 2e7  # metres from its origin
 _ANGLE = re.compile(
     r"(?P<before>[NSEW+-]?) ?(?P<d>\d+(?:\.\d+)?)(?:[°ºD: ] ?(?:(?P<m>\d+(?:\.\d+)?)"
     r"(?:['′’: ] ?(?:(?P<s>\d+(?:\.\d+)?)(?:[\"″”]|'')?)?)?)?)? ?(?P<after>[NSEW]?)"
@@ -42,6 +43,10 @@ def read_positions(table: pd.DataFrame, found: dict[str, str], options: ReadOpti
         lon = _coordinate(table, found, "lon", names[0])
         lat = _coordinate(table, found, "lat", names[1])
         raw = np.column_stack([lon, lat])
+        if options.degree_format:
+            raw = _unpacked(raw, options.degree_format)
+        elif _has_hemispheres(table, found, names) and _is_nmea(raw):
+            raw = _unpacked(raw, "DDMM")
         decimal = decimal or ("," if any("," in str(cell) for cell in sample) else ".")
     else:
         raw = np.column_stack([numbers(table[name], decimal) for name in names])
@@ -78,7 +83,7 @@ def read_positions(table: pd.DataFrame, found: dict[str, str], options: ReadOpti
     # Loggers repeat one impossible value for a failed fix. Many different ones are no accident.
     distinct = len(np.unique(raw[impossible], axis=0))
     if distinct > max(2, 0.2 * present.sum()) or 0 < impossible.sum() == present.sum():
-        raise _not_degrees(table, names, raw, int(np.argmax(impossible)))
+        raise _not_degrees(table, found, names, raw, int(np.argmax(impossible)))
     lonlat[impossible] = np.nan
     lon[lon > 180] -= 360
     lon[lon < -180] += 360
@@ -148,18 +153,25 @@ def _utm_systems(table: pd.DataFrame) -> list[str]:
     return [north if match[2] >= "N" else south]
 
 
-def _not_degrees(table: pd.DataFrame, names: list[str], raw: Array, row: int) -> Unsettled:
+def _not_degrees(
+    table: pd.DataFrame, found: dict[str, str], names: list[str], raw: Array, row: int
+) -> Unsettled:
     offers: list[Keywords] = []
+    is_lettered = _has_hemispheres(table, found, names)
     if _fit_degrees(raw[row, ::-1]):
         offers.append({"columns": {"lon": names[1], "lat": names[0]}})
-    elif 1e5 < np.abs(raw[row]).max() < 2e7:
+    elif is_lettered or np.abs(raw[row]).max() >= _WIDEST_MAP:
+        formats = _degree_formats(raw, table[names[1]], is_lettered)
+        offers += [{"degree_format": each} for each in formats]
+    elif np.abs(raw[row]).max() > 1e5:
         offers += [{"crs": code} for code in _utm_systems(table)]
     return Unsettled(
         f"Columns {names[0]!r} and {names[1]!r} do not give longitudes and latitudes: line "
         f"{table.index[row]} has {raw[row, 0]:g}, {raw[row, 1]:g}. They may be swapped, or on a "
-        "map.",
+        "map, or have lost their decimal point.",
         offers,
-        f"{_HOW_TO_NAME_A_SYSTEM} Or give units= to use metres or km as they are.",
+        f"{_HOW_TO_NAME_A_SYSTEM} Or give units= to use metres or km as they are, or "
+        "degree_format= for packed digits.",
         misread=True,
     )
 
@@ -181,20 +193,50 @@ def _coordinate(table: pd.DataFrame, found: dict[str, str], axis: str, name: str
         size[~matches(letters, f"{plus}|{minus}|")] = np.nan
     elif re.fullmatch(minus, " ".join(words(name)[1:]), re.IGNORECASE):
         negative[:] = True  # as in "Longitude (W)"
-    if _is_nmea(table, found):
-        size = size // 100 + size % 100 / 60
     return np.where(negative, -size, size)
 
 
-def _is_nmea(table: pd.DataFrame, found: dict[str, str]) -> bool:
+def _unpacked(packed: Array, degree_format: str) -> Array:
+    """Return degrees from their digits, or NaN where minutes or seconds would be 60 or more."""
+    decimals = sum(map(str.islower, degree_format))
+    size = np.abs(packed) / 10**decimals
+    fraction = np.zeros_like(size)
+    for _ in range(degree_format.count("MM") + degree_format.count("SS")):
+        size, sixtieths = np.divmod(size, 100)
+        fraction = (np.where(sixtieths < 60, sixtieths, np.nan) + fraction) / 60
+    return np.copysign(size + fraction, packed)
+
+
+def _has_hemispheres(table: pd.DataFrame, found: dict[str, str], names: list[str]) -> bool:
+    """Say whether the latitudes have an N or an S, as coordinates on a map do not."""
+    latitudes = table[names[1]]
+    lettered = latitudes.dtype.kind == "O" and mostly(latitudes, r"[\d.,]+ ?[NS]|[NS] ?[\d.,]+")
+    return lettered or "north_south" in found
+
+
+def _is_nmea(raw: Array) -> bool:
     """Say whether positions are written as a receiver sends them: 4807.038, N is 48° 7.038'."""
-    if not {"lon", "lat", "north_south"} <= found.keys():
-        return False
-    packed = np.column_stack([_degrees(table[found[axis]]) for axis in ("lon", "lat")])
+    packed = np.abs(raw)
     packed = packed[(packed > 0).all(axis=1)]
     valid = ((packed % 100 < 60) & (packed <= (18_000, 9_000))).all(axis=1)
     too_large = (packed > (360, 90)).any(axis=1)
     return len(packed) > 0 and valid.mean() > 0.99 and too_large.mean() > 0.5
+
+
+def _degree_formats(raw: Array, latitudes: pd.Series, is_lettered: bool) -> list[str]:
+    """Return the ways in which whole numbers could be the digits of degrees."""
+    placed = np.abs(raw).sum(axis=1) > 0
+    if (raw[placed] % 1).any():
+        return []
+    after_degrees = int(text(latitudes[placed].head(1000)).str.count(r"\d").median()) - 2
+    formats = ["DD" + "d" * after_degrees]
+    if is_lettered:
+        formats.append("DDMM" + "m" * (after_degrees - 2))
+    else:  # A plain number has no zero before a latitude under 10°.
+        formats.append("DD" + "d" * (after_degrees + 1))
+    if after_degrees == 4:
+        formats.append("DDMMSS")
+    return [each for each in formats if np.isnan(_unpacked(raw[placed], each)).mean() < 0.01]
 
 
 def _degrees(column: pd.Series) -> Array:

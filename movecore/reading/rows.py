@@ -12,13 +12,13 @@ from .._support.projection import Projection
 from .._support.spreadsheet import unescape
 from ..core.track import Track
 from .cells import labels, matches, numbers, text, warn
-from .columns import FAULT, ROLES, find_columns, is_exported, is_saved, key
+from .columns import FAULT, ROLES, find_columns, is_exported, is_saved, key, with_units_named
 from .doubts import doubts
 from .errors import MAP_COLUMNS, onto_map, read_classes, stated_errors
 from .geometry import unpack_points
 from .guesses import require_columns
 from .identities import animal_column, animal_names
-from .layouts import FLAGS, NO, YES, FileLayout, recognise
+from .layouts import BAD, FLAGS, NO, YES, FileLayout, recognise
 from .options import ReadOptions
 from .positions import far_from, read_positions
 from .times import read_hours, read_times, time_column
@@ -27,7 +27,7 @@ from .zones import localize
 OUTSIDE = "outside start and end"
 BANNER = "a line above the table"
 _OWN_COLUMNS = ["t", "x", "y", "origin_lon", "origin_lat", *MAP_COLUMNS]
-_HOUR = pd.Timedelta(hours=1)
+_ONE_HOUR = pd.Timedelta(hours=1)
 
 
 class NoFixes(ValueError):
@@ -52,6 +52,7 @@ class Rows:
         if table.index.has_duplicates:  # A GPX file may have several points on a line.
             table = table.reset_index(drop=True)
 
+        table = with_units_named(table)
         self.exported, self.saved = is_exported(table), is_saved(table)
         if self.exported:
             table = _unescaped(table)
@@ -121,11 +122,14 @@ class Rows:
             report=report,
         )
 
-    def warn_of_doubts(self, track: Track) -> None:
-        """Warn of whatever suggests that a track is not what the file meant."""
+    def warn_of_doubts(self, *tracks: Track) -> None:
+        """Warn, once each, of whatever suggests that the tracks are not what the file meant."""
         if self.saved:
             return
-        for message in doubts(track, self.table, self.found, self.options):
+        messages: list[str] = []
+        for track in tracks:
+            messages += doubts(track, self.table, self.found, self.options)
+        for message in dict.fromkeys(messages):
             warn(message)
 
     def column_that_names(self, name: str) -> str | None:
@@ -200,9 +204,13 @@ class Rows:
         changes = ", or one in a clock change" if options.timezone is not None else ""
         self._flag(self.clock.isna(), f"missing or corrupt time{changes}")
         if "visible" in self.found:
-            self._flag(matches(table[self.found["visible"]], NO), "marked as not visible")
+            self._flag(
+                matches(table[self.found["visible"]], f"{NO}|{BAD}"), "marked as not visible"
+            )
         if "outlier" in self.found:
-            self._flag(matches(table[self.found["outlier"]], YES), "marked as an outlier")
+            self._flag(
+                matches(table[self.found["outlier"]], f"{YES}|{BAD}"), "marked as an outlier"
+            )
         if not self.saved and options.columns.get("visible", "") is not None:
             self._flag_by_usual_names()
         if "argos_class" in self.found:
@@ -215,7 +223,7 @@ class Rows:
         for name in table:
             if keys[name] == "manuallymarkedvalid":  # by the data's owner, on Movebank
                 overruled |= matches(table[name], YES)
-        for pattern, bad, reason in FLAGS:
+        for pattern, bad, reason in [*FLAGS, *self.options.layout.flags]:
             for name in table:
                 if re.fullmatch(pattern, keys[name]):
                     self._flag(matches(table[name], bad) & ~overruled, reason)
@@ -284,7 +292,7 @@ class Rows:
         )
 
     def _hours(self, cells: pd.DataFrame, times: pd.DatetimeIndex) -> Array:
-        hours = ((times - times[0]) / _HOUR).to_numpy()
+        hours = ((times - times[0]) / _ONE_HOUR).to_numpy()
         if self._has(cells, "t"):
             written = numbers(cells["t"], ".")
             if np.allclose(written - written[0], hours, rtol=0, atol=1e-6):

@@ -36,7 +36,7 @@ _COMPRESSED: dict[bytes, Callable[..., Any]] = {
 _DAMAGE = (OSError, EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, RuntimeError)
 _R_MAGIC = re.compile(rb"RD[XAB][23]\n|[XB]\n[\0\2\3]|A\r?\n[23]\r?\n")
 _MARKUP = re.compile(r"\s*(?:<.*?)??<(?:\w+:)?(gpx|kml)\b", re.DOTALL)
-_CHUNK = 1 << 20
+_BYTES_AT_ONCE = 1 << 20
 _AS_CSV = "Export the fixes as CSV."
 _BY_GEOPANDAS = "Open it with geopandas.read_file(), and pass the result."
 # Formats that are not read: how each starts, its name, and what to do.
@@ -73,7 +73,7 @@ def read_r_tables(path: Path) -> dict[str, pd.DataFrame]:
 def _contents(source: Any) -> bytes:
     if hasattr(source, "read"):
         data = bytearray()
-        while chunk := source.read(_CHUNK):
+        while chunk := source.read(_BYTES_AT_ONCE):
             data += chunk.encode() if isinstance(chunk, str) else chunk
             check_bytes(len(data))
         return bytes(data)
@@ -100,7 +100,7 @@ def _unpack(data: bytes) -> bytes:
     try:
         with _COMPRESSED[magic](io.BytesIO(data)) as stream:
             # Measure first, so that a huge content never sits in memory.
-            while stream.read(_CHUNK):
+            while stream.read(_BYTES_AT_ONCE):
                 check_bytes(stream.tell())
             stream.seek(0)
             return stream.read()

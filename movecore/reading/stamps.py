@@ -14,7 +14,8 @@ import pandas as pd
 from .._support.common import Array
 
 FIELDS = ["year", "month", "day", "first", "second", "short_year", "clock", "offset", "zone_name"]
-HOUR = 3600e9  # in the nanoseconds of the field "clock"
+SECOND = 1e9  # in the nanoseconds of the field "clock"
+MINUTE, HOUR, DAY = 60 * SECOND, 3600 * SECOND, 86_400 * SECOND
 
 # English, and where they differ, German, French, Spanish, Portuguese, Italian and Dutch.
 _MONTH_NAMES = (
@@ -43,6 +44,7 @@ _PATTERNS = [
     *(rf"{_WEEKDAY}{date}(?:(?:T|, ?| |_|:| - | AT ){_CLOCK}|Z| UTC| GMT)?" for date in _DATES),
     *(rf"{date}[T _]{_TERSE_CLOCK}" for date in _DATES),
     *(rf"{_CLOCK},? {date}" for date in _DATES),
+    rf"{_WEEKDAY}{_NAME} (?P<day>00?) {_CLOCK} (?P<year>0000)",  # as C and Unix write it
     r"(?P<year>0000)(?P<month>00)(?P<day>00)(?P<h>00)(?P<m>00)(?P<s>00)",
     _CLOCK,
     r"(?P<h>00?)\.(?P<m>00)\.(?P<s>00)",

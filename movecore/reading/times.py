@@ -1,31 +1,22 @@
 """The time of each row, in UTC."""
 
 import re
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._support.common import Array
 from .calendars import date_from_parts, mend_rollover, read_days
-from .cells import comma_or_point, example, labels, listing, numbers, text, warn
-from .columns import CLOCK_PARTS, DATE_PARTS, ROLES, is_exported, key, mostly
+from .cells import comma_or_point, example, numbers, text, warn
+from .clocks import clock_fields, clock_from_parts, refinements
+from .columns import CLOCK_PARTS, DATE_PARTS, is_exported, key, mostly
 from .guesses import time_offers, times_by_value
+from .local_times import find_zones, refuse_mixed_zones, zone_of_dtype
 from .options import ReadOptions
-from .refusals import Keywords, Unsettled
-from .stamps import FIELDS, HOUR, split_stamps
-from .zones import (
-    HOW_TO_NAME_A_ZONE,
-    is_local,
-    localize,
-    named_zone,
-    offset_name,
-    says_utc,
-    zone_in,
-    zone_in_banner,
-)
+from .refusals import Unsettled
+from .stamps import DAY, FIELDS, HOUR, MINUTE, split_stamps
+from .zones import HOW_TO_NAME_A_ZONE, localize
 
-_SECOND, _MINUTE, _DAY = HOUR / 3600, HOUR / 60, 24 * HOUR
 _HOURS_PER_UNIT = {"seconds": 1 / 3600, "minutes": 1 / 60, "hours": 1.0, "days": 24.0}
 # Day zero, units in a day, and the range in which a number is taken for such a date unasked.
 _EPOCHS = {
@@ -36,7 +27,10 @@ _EPOCHS = {
 }
 _CUT_BY_SPREADSHEET = r"[0-5]?\d:[0-5]\d[.,]\d"  # Its format for fractions of a second is mm:ss.0.
 _FEW_SECONDS = r"\d{1,3}([.,]\d)?"
-_HOW_TO_NAME_A_CLOCK = "Name the column that holds the time of day in columns=, as clock or hour."
+_HOW_TO_NAME_A_CLOCK = (
+    "Name the column that holds the time of day in columns=: as clock, as hour, or, if it counts "
+    "the seconds since midnight, as second."
+)
 
 
 def read_hours(table: pd.DataFrame, found: dict[str, str], options: ReadOptions) -> Array | None:
@@ -71,14 +65,14 @@ def read_times(
 
     `longitude` is that of a typical fix. It settles a zone whose name has several meanings.
     """
-    _refuse_mixed_zones(table, found, options)
+    refuse_mixed_zones(table, found, options)
     names, fields = _find_fields(table, found, options)
-    if not (fields.clock > 0).any() and "hour" in found:
+    has_parts = "hour" in found or options.columns.get("second") is not None
+    if has_parts and not (fields.clock > 0).any():
         names += [found[part] for part in CLOCK_PARTS if part in found]
-        fields["clock"] = _clock_from_parts(table, found)
-    elif finer := _lost_seconds(table, found, names, fields.clock):
-        names.append(finer[0])
-        fields["clock"] += finer[1]
+        fields["clock"] = clock_from_parts(table, found)
+    finer = dict(refinements(table, found, names, fields.clock))
+    fields["clock"] += sum(finer.values())
     days = read_days(fields, table[names[0]], options)
     if days.isna().all():
         raise _no_dates(table, names[0], fields)
@@ -87,68 +81,16 @@ def read_times(
 
     wall = days + _spans(fields.clock.fillna(0))
     stated = fields.offset.notna()
-    utc = wall - _spans(fields.offset.fillna(0) * _MINUTE) if stated.any() else wall
+    utc = wall - _spans(fields.offset.fillna(0) * MINUTE) if stated.any() else wall
     utc = utc.dt.tz_localize("UTC")
     unzoned = wall[~stated].dropna()
     if len(unzoned):
-        zones = _zones(table, found, names, fields, unzoned.index, longitude, options)
+        zones = find_zones(table, found, names, fields, unzoned.index, longitude, options)
         if zones is not None:
             groups = unzoned.groupby([zones, animals[unzoned.index]], sort=False)
             zoned = [localize(times, zone) for (zone, _), times in groups]
             utc = pd.concat([utc[stated], *zoned]).reindex(table.index)
-    return mend_rollover(utc, animals, options.rollover), names
-
-
-def _zones(
-    table: pd.DataFrame,
-    found: dict[str, str],
-    names: list[str],
-    fields: pd.DataFrame,
-    rows: pd.Index,
-    longitude: float | None,
-    options: ReadOptions,
-) -> pd.Series | None:
-    """Return the zone of each of the `rows`, which state no offset, or None if all are in UTC."""
-    in_utc = says_utc(names[-1])
-    # A time of day is in the zone of its date.
-    zone = options.timezone or (None if in_utc else _zone_of_dtype(table[names[0]]))
-    if zone is not None:
-        return pd.Series([zone] * len(rows), rows, object)
-
-    local = any(map(is_local, names))
-    in_name = next(filter(None, map(zone_in, reversed(names))), None)
-    # Beside a column that is called local, a stated zone is that column's.
-    others = [name for name in table if key(name) in ROLES["time"] and name not in names]
-    is_open = local or not (in_utc or says_utc(names[0]) or any(map(is_local, others)))
-    if fields.zone_name.any():
-        cells = text(table[names[-1]][rows])
-        written = cells.str.extract(r"([A-Za-z]{2,4}[Tt])(?: \d.*)?$")[0].fillna("")
-        where = f"in column {names[-1]!r}"
-    elif "utc_offset" in found and (is_open or "utc_offset" in options.columns):
-        written = labels(table[found["utc_offset"]][rows])
-        where = f"in column {found['utc_offset']!r}"
-    elif in_name:
-        written, where = pd.Series(in_name, rows), "in the name of their column"
-    elif is_open and (in_banner := zone_in_banner(options.layout.banner_lines.values())):
-        written, where = pd.Series(in_banner, rows), "above the table"
-    else:
-        written, where = None, ""
-
-    has_offsets = fields.offset[np.isfinite(fields.offset)].any()
-    if written is None or (written == "").all():
-        if not (local or has_offsets):
-            return None
-    elif (written != "").all():
-        distinct = written.unique()
-        alone = len(distinct) == 1
-        return written.map({each: named_zone(each, where, longitude, alone) for each in distinct})
-    else:
-        rows = rows[written == ""]
-    raise Unsettled(
-        f"Column {names[-1]!r} seems to hold local time, and {example(table[names[-1]][rows])} "
-        "has no UTC offset.",
-        otherwise=HOW_TO_NAME_A_ZONE,
-    )
+    return mend_rollover(utc, animals, options.rollover), [*names, *finer]
 
 
 def _no_dates(table: pd.DataFrame, name: str, fields: pd.DataFrame) -> ValueError:
@@ -201,37 +143,6 @@ def _question_midnights(
             return
 
 
-def _refuse_mixed_zones(table: pd.DataFrame, found: dict[str, str], options: ReadOptions) -> None:
-    """Refuse a lone date beside one time of day in UTC and one in another zone."""
-    dates = [name for name in table if key(name) in ROLES["date"]]
-    clocks = [name for name in table if key(name) in ROLES["clock"]]
-    in_utc = [name for name in clocks if says_utc(name)]
-    others = [name for name in clocks if not says_utc(name)]
-    if options.columns.keys() & {"time", "date", "clock"} or "date" not in found:
-        return
-    if len(dates) != 1 or says_utc(dates[0]) or found.get("time") not in in_utc or not others:
-        return
-    if (split_stamps(text(table[in_utc[0]].head(100))).year > 1904).any():
-        return  # The time in UTC has its own date.
-    utc, local = _clock_fields(table[in_utc[0]]).clock, _clock_fields(table[others[0]]).clock
-    if local.isna().all():
-        return
-    hours_ahead = (((local - utc) / HOUR * 4).round() / 4 + 11) % 24 - 11
-    offers: list[tuple[pd.Series, Keywords]] = [(utc, {"columns": {"clock": in_utc[0]}})]
-    if hours_ahead.nunique() == 1:
-        zone = offset_name(hours_ahead.max())
-        offers.append((local, {"columns": {"clock": others[0]}, "timezone": zone}))
-    # The date belongs to the clock that passes midnight where the date changes.
-    new_date = pd.Series(pd.factorize(table[dates[0]])[0], table.index).diff().fillna(0) != 0
-    fewest = min(((clock.diff() < 0) != new_date).sum() for clock in (utc, local))
-    raise Unsettled(
-        f"Column {dates[0]!r} could go with any of {listing(clocks)}, which are in different "
-        "zones.",
-        [offer for clock, offer in offers if ((clock.diff() < 0) != new_date).sum() == fewest],
-        "Name its partner in columns=, as clock, and that column's zone with timezone=.",
-    )
-
-
 def _find_fields(
     table: pd.DataFrame, found: dict[str, str], options: ReadOptions
 ) -> tuple[list[str], pd.DataFrame]:
@@ -268,7 +179,7 @@ def _with_clock(
 ) -> tuple[list[str], pd.DataFrame]:
     """Add the time of day in column `clock` to the `fields` of the dates."""
     date = names[0]
-    of_day = _clock_fields(table[clock])
+    of_day = clock_fields(table[clock])
     if of_day.clock.isna().all() or mostly(table[clock], _CUT_BY_SPREADSHEET):
         if (fields.clock > 0).any():
             return names, fields
@@ -281,41 +192,15 @@ def _with_clock(
             "this column, joined by a space.",
             misread=True,
         )
-    if _zone_of_dtype(table[date]):
+    if zone_of_dtype(table[date]):
         fields = _fields(table[date].dt.tz_localize(None), options)
     elif (fields.offset.notna() & (fields.clock > 0)).any():
         if fields.clock.nunique() > 2 or (fields.clock == of_day.clock).mean() > 0.5:
             return names, fields  # The date is a whole time already.
-        of_day["clock"] += _days_behind(fields.clock, date, options) * _DAY
+        of_day["clock"] += _days_behind(fields.clock, date, options) * DAY
     return [*names, clock], fields.assign(
         clock=of_day.clock.fillna(np.inf), offset=of_day.offset, zone_name=of_day.zone_name
     )
-
-
-def _lost_seconds(
-    table: pd.DataFrame, found: dict[str, str], used: list[str], clock: pd.Series
-) -> tuple[str, pd.Series] | None:
-    """Return a column that has the seconds which `clock` lacks, and the nanoseconds to add."""
-    clock = clock.where(np.isfinite(clock))
-    if clock.isna().all() or (clock % _MINUTE).any():
-        return None
-    if "second" in found and key(found["second"]) != "seconds":  # That is often a duration.
-        seconds = comma_or_point(table[found["second"]])
-        if seconds.dropna().between(0, 60).all():
-            return found["second"], seconds.fillna(0) * _SECOND
-    for name in table.columns.difference(used, sort=False):
-        if key(name) not in (*ROLES["time"], *ROLES["clock"]):
-            continue
-        later = (_clock_fields(table[name]).clock - clock + _DAY / 2) % _DAY - _DAY / 2
-        agrees = later.abs() < _MINUTE
-        if agrees.sum() > 0.9 * clock.count() and later[agrees].any():
-            return name, later.where(agrees, 0)
-    return None
-
-
-def _zone_of_dtype(column: pd.Series) -> Any:
-    zone = getattr(column.dtype, "tz", None)
-    return None if str(zone) == "UTC" else zone
 
 
 def _days_behind(midnight: pd.Series, column: str, options: ReadOptions) -> pd.Series:
@@ -353,6 +238,8 @@ def _fields(column: pd.Series, options: ReadOptions) -> pd.DataFrame:
             if column.between(low, high).all():
                 return _from_numbers(column, epoch)
     cells = text(column)
+    if "date" in key(column.name) and mostly(cells, r"\d{6}"):  # in an order still to be settled
+        cells = cells.str.zfill(6).str.replace(r"^(\d\d)(\d\d)(\d\d)$", r"\1/\2/\3", regex=True)
     fields = split_stamps(cells)
     unread = cells[fields.year.isna() & fields.clock.isna()]
     if len(unread):
@@ -377,35 +264,6 @@ def _numbered_dates(values: pd.Series, epoch: str, years: pd.Series, cells: pd.S
     if per_day == 1 and not (dates % 1).any() and "date" not in key(cells.name):
         return dates.head(0)  # Whole numbers of this size are more often seconds, or hhmmss.
     return dates
-
-
-def _clock_fields(column: pd.Series) -> pd.DataFrame:
-    if column.dtype.kind == "m":
-        return pd.DataFrame({"clock": column / pd.Timedelta(1, "ns")}, columns=FIELDS, dtype=float)
-    cells = text(column)
-    fields = split_stamps(cells, clock_only=True)
-    if fields.clock.notna().sum() > (cells != "").sum() / 2:
-        return fields
-    values = comma_or_point(cells)
-    if values.between(0, 1).sum() > values.count() / 2:
-        share_of_day = values.where(values.between(0, 1))
-        milliseconds = (share_of_day * 86_400e3).round()
-        return fields.assign(clock=fields.clock.fillna(milliseconds * 1e6))
-    whole = (values.dropna() % 1 == 0).all()
-    if whole and values.max() > 2400 and (values % 100).max() < 60:  # hhmmss
-        return split_stamps(cells.str.zfill(6).str.replace(r"^(..)(..)", r"\1:\2:", regex=True))
-    return fields
-
-
-def _clock_from_parts(table: pd.DataFrame, found: dict[str, str]) -> pd.Series:
-    """Return nanoseconds since midnight, and infinity where the parts are impossible."""
-    zeros = pd.Series(0.0, table.index)
-    hour, minute, second = (
-        comma_or_point(table[found[part]]) if part in found else zeros for part in CLOCK_PARTS
-    )
-    # A logger that corrects its clock just after midnight may write a negative second.
-    valid = hour.between(0, 24) & minute.between(0, 60) & second.between(-60, 60)
-    return (hour * HOUR + minute * _MINUTE + second * _SECOND).where(valid, np.inf)
 
 
 def _from_datetimes(times: pd.Series) -> pd.DataFrame:

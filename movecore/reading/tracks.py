@@ -20,6 +20,7 @@ def read_track(
     columns: Mapping[str, Any] | None = None,
     crs: Any = None,
     units: Units | None = None,
+    degree_format: str | None = None,
     origin: Any = None,
     timezone: Any = None,
     dayfirst: bool | None = None,
@@ -52,15 +53,18 @@ def read_track(
     columns : dict, optional
         The column for a role, by name or by position from 1, as in ``{"time": "when", "lon": 3,
         "lat": 4}``. A time has the role time; or date and clock; or year, month, day (or
-        day_of_year), hour, minute and second; and utc_offset. A position has lon and lat (with
-        east_west, north_south, lon_minutes, lat_minutes, lon_seconds and lat_seconds); or x and y;
-        or geometry. The others are animal, argos_class, semi_major, semi_minor, orientation,
-        accuracy, sd_x, sd_y, sensor, visible and outlier. None ignores a role, and for visible
-        every flag that marks a fix as bad.
+        day_of_year), hour, minute and second; and millisecond, am_pm and utc_offset. A position
+        has lon and lat (with east_west, north_south, lon_minutes, lat_minutes, lon_seconds and
+        lat_seconds); or x and y; or geometry. The others are animal, argos_class, semi_major,
+        semi_minor, orientation, accuracy, sd_x, sd_y, sensor, visible and outlier. None ignores a
+        role, and for visible every flag that marks a fix as bad.
     crs : optional
         The coordinate system of the positions, as in ``"EPSG:32602"``.
     units : {"m", "km"}, optional
         The unit of x and y. Without `crs` they are used as they are, with no projection.
+    degree_format : str, optional
+        How the digits of degrees are packed, with decimals in lower case. 6323869 is 63° 23.869'
+        under "DDMMmmm", and 63.23869° under "DDddddd". 632352 is 63° 23' 52" under "DDMMSS".
     origin : (lon, lat), optional
         The centre of the projection. The default is the middle of the animal's fixes.
     timezone : str, optional
@@ -159,8 +163,7 @@ def read_tracks(source: Source, **options: Any) -> dict[str, Track]:
         warn(f"{problem} This animal is left out.")
     reports = pd.concat(track.report[["line", "reason"]] for track in tracks.values())
     _warn_left_out(reports.drop_duplicates())
-    for track in tracks.values():
-        rows.warn_of_doubts(track)
+    rows.warn_of_doubts(*tracks.values())
     return tracks
 
 

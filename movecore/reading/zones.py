@@ -44,7 +44,7 @@ _ZONES_AT = {
 _ABBREVIATION = "|".join(name for hours in _ZONES_AT if hours for name in _ZONES_AT[hours].split())
 _NEAR = 3  # hours, by which a zone may differ from the time by the sun
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-]?)(\d+(?:[.,]\d+)?)(?::(\d\d))?(?::00| ?H)?")
-_IN_NAME = re.compile(
+_ZONE_IN_NAME = re.compile(
     r"(?i:(?:utc|gmt) ?[+-]\d+(?::\d\d|\.\d+)?|(?:utc|gmt)[._]\d*[1-9]\d*)"  # R drops the sign.
     r"|(?:Africa|America|Antarctica|Asia|Atlantic|Australia|Europe|Indian|Pacific)/[\w/]+"
     rf"|(?<![A-Za-z])(?i:{_ABBREVIATION})(?![A-Za-z])"
@@ -52,23 +52,33 @@ _IN_NAME = re.compile(
     r"|(?<=[(\[])(?!GMT|LMT|UT)[A-Z]{2,4}T(?=[)\]])"
 )
 _IN_BANNER = re.compile(r"(?i)\W*(?:time ?zone|(?:utc|gmt) offset)[\s.:=,;\"]+([^,;\"\t]+)")
+_ABOUT_TIMES = re.compile(r"(?i)\b(times|timestamps) (are|in)\b")
 
 
 def zone_in(name: str) -> str | None:
     """Return the zone, other than plain UTC, that a column's name states."""
-    match = _IN_NAME.search(name)
+    match = _ZONE_IN_NAME.search(name)
     return match[0] if match else None
 
 
 def zone_in_banner(lines: Iterable[str]) -> str | None:
-    """Return the zone that a line such as "Time zone: UTC+2" states."""
-    match = next(filter(None, map(_IN_BANNER.match, lines)), None)
-    return match[1].strip() if match else None
+    """Return the zone that a line such as "Time zone: UTC+2" or "Times are CET" states."""
+    for line in lines:
+        if match := _IN_BANNER.match(line):
+            return match[1].strip()
+        if _ABOUT_TIMES.search(line) and is_local(line):
+            return zone_in(line) or "local"
+    return None
+
+
+def is_written_zone(cell: str) -> bool:
+    """Say whether a cell can only be a zone or an offset, as "+02:00" can and "2" cannot."""
+    return bool(re.fullmatch(r"[+-]\d\d:\d\d", cell)) or zone_in(cell) == cell
 
 
 def without_zone(name: str) -> str:
     """Return a column's name without the zone that it states."""
-    return _IN_NAME.sub(" ", name)
+    return _ZONE_IN_NAME.sub(" ", name)
 
 
 def says_utc(name: str) -> bool:
@@ -91,8 +101,10 @@ def named_zone(written: str, where: str, longitude: float | None, alone: bool) -
             return zoneinfo.ZoneInfo(written).key
     if written.upper() in ("UTC", "GMT", "Z"):
         return "UTC"
+    if written == "local":
+        raise Unsettled(f"The times are called local {where}.", otherwise=HOW_TO_NAME_A_ZONE)
     meanings = [hours for hours, names in _ZONES_AT.items() if written.upper() in names.split()]
-    if (hours := _hours_ahead(written)) is not None:
+    if (hours := hours_ahead(written)) is not None:
         # Some programs count the hours behind UTC.
         turned = not _is_near(hours, longitude) and _is_near(-hours, longitude)
         bare = not written[0].isalpha()
@@ -129,7 +141,7 @@ def localize(wall: pd.Series, timezone: Any) -> pd.Series:
     return local.dt.tz_convert("UTC")
 
 
-def _hours_ahead(written: str) -> float | None:
+def hours_ahead(written: str) -> float | None:
     """Read an offset written as -4, UTC-4, -04:00 or -0400, or in minutes or seconds."""
     match = _OFFSET.fullmatch(written.upper().replace("−", "-"))
     if match is None:

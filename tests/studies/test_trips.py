@@ -15,10 +15,10 @@ def penguin():
 def test_one_call_recovers_every_simulated_trip(penguin):
     post = mc.fit_trips(*penguin, n_paths=16, velocity="aid", seed=1)
     speed = post.band("homing_speed").groupby("trip")
-    assert len(speed) == len(example.TRIP_HOURS)
-    for (_, trip), planned in zip(speed, example.TRIP_HOURS, strict=True):
+    assert len(speed) == len(example.PENGUIN_TRIP_HOURS)
+    for (_, trip), planned in zip(speed, example.PENGUIN_TRIP_HOURS, strict=True):
         share = (trip["t"] - trip["t"].min()) / planned
-        true = np.interp(share, list(example.HOMING), list(example.HOMING.values()))
+        true = np.interp(share, list(example.PENGUIN_HOMING), list(example.PENGUIN_HOMING.values()))
         assert np.mean(np.abs(trip["mean"] - true) < 3 * trip["sd"]) > 0.9
         assert (trip["upper"] < 0).any() and (trip["lower"] > 0).any()
 
