@@ -24,6 +24,7 @@ MAX_GAIN = 4  # in one fix's log density, so that a few outliers cannot choose t
 MIN_GAIN, MIN_Z = 0.1, 2.5
 GRADUAL_Z = 2  # where neither kind of change predicts better, abrupt ones mix far better
 CLEARLY_SLOWER = 0.25  # any faster is a mere change of pace, which chains cannot agree on
+DECISIVE_GAIN = 1  # no change of pace gains so much. A short fit can miss a rare gait's true scale.
 ENOUGH = 100  # hidden fixes. A short track is fitted several times, hiding others each time.
 
 ChosenBy = Literal["user", "too few fixes", "cross-validation", "ratio"]
@@ -138,7 +139,7 @@ class Pilots:
         if len(two_gaits) == 1:
             return two_gaits[0], evidence
         mean, se = gain(self._predicted("abrupt", 0), self._predicted("gradual", 0))
-        return "gradual" if mean > GRADUAL_Z * se else "abrupt", evidence
+        return "gradual" if mean > max(MIN_GAIN, GRADUAL_Z * se) else "abrupt", evidence
 
     def unseen(self, changes: Changes | None, folds: int | None = None) -> pd.DataFrame:
         """Return how a layout predicted the fixes that were hidden from it."""
@@ -154,7 +155,7 @@ class Pilots:
         if not mean > max(MIN_GAIN, MIN_Z * se):
             return False, Evidence("cross-validation", mean, se)
         ratio = float(np.median(self._ratios))
-        earned = ratio < CLEARLY_SLOWER
+        earned = ratio < CLEARLY_SLOWER or mean > DECISIVE_GAIN
         return earned, Evidence("cross-validation" if earned else "ratio", mean, se, ratio)
 
     def _predicted(self, changes: Changes | None, fold: int) -> pd.DataFrame:

@@ -151,7 +151,7 @@ def lay_out(
         "ellipses": shape[:, 3].any(),
     }
     table = prior_table(
-        _scales(track, gap),
+        _scales(track, gap, heavy_tails),
         [feature for feature in has if has[feature]],
         kinds,
         rounding_error=rounding / np.sqrt(12),
@@ -246,13 +246,13 @@ def kinds_of_fix(track: Track) -> tuple[Indices, Array, pd.DataFrame]:
     return kind, np.ascontiguousarray(shape), kinds
 
 
-def _scales(track: Track, gap: float) -> dict[Scale, float]:
+def _scales(track: Track, gap: float, heavy_tails: bool) -> dict[Scale, float]:
     durations = np.array([np.ptp(track.t[rows]) for rows in runs(track.trip)])
     return {
         "1": 1.0,
         "interval": gap,
         "1 / interval": 1 / gap,
-        "speed": cruising_speed(track),
+        "speed": cruising_speed(track, keep_spikes=not heavy_tails),
         "duration": float(np.average(durations, weights=durations)),
     }
 

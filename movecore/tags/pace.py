@@ -27,23 +27,23 @@ def typical_gap(track: Track) -> float:
     return float(max(np.median(gaps), 0.75 * gaps.mean()))
 
 
-def steady_speeds(track: Track) -> tuple[Array, Array]:
+def steady_speeds(track: Track, keep_spikes: bool = False) -> tuple[Array, Array]:
     """Return the times and speeds of strides of a typical gap, once spikes are smoothed away."""
     from scipy.ndimage import median_filter
 
     gap, times, speeds = typical_gap(track), [], []
     for rows in runs(track.trip):
         t = track.t[rows]
-        xy = median_filter(track.xy[rows], size=(5, 1), mode="nearest")
+        xy = median_filter(track.xy[rows], size=(1 if keep_spikes else 5, 1), mode="nearest")
         grid = np.linspace(t[0], t[-1], 1 + max(round(np.ptp(t) / gap), 1))
         times.append((grid[1:] + grid[:-1]) / 2)
         speeds.append(hops(on_the_line(grid, t, xy)) / np.diff(grid))
     return np.concatenate(times), np.concatenate(speeds)
 
 
-def cruising_speed(track: Track) -> float:
+def cruising_speed(track: Track, keep_spikes: bool = False) -> float:
     """Return the speed above which the animal covers a third of its distance."""
-    speeds = steady_speeds(track)[1]
+    speeds = steady_speeds(track, keep_spikes)[1]
     if not speeds.any():  # it moves, but only in spikes
         speeds = hops(track.xy) / typical_gap(track)
     return float(np.quantile(speeds, 2 / 3, weights=speeds, method="inverted_cdf"))

@@ -75,6 +75,13 @@ def _path_at_fixes(fit: Record) -> Verdict:
     caps = np.maximum(caps, 3 * fit.layout.priors.loc[kinds.index, "least"].to_numpy())
     miss = lengths(fit.track.xy - positions_at_fixes(fit).mean(axis=0))
     far = np.sum(miss > 3 * caps[kind])
+    if not fit.layout.heavy_tails and (passed_by := np.sum(miss > 5 * caps[kind])):
+        result = (
+            f"Every fix was to be believed, but the path passes {passed_by:,} of them by, at up to "
+            f"{words.distance(miss.max())}. If they are brief flights, pass gaits=2. If the tag "
+            "is that rough, state its error in km."
+        )
+        return Verdict(check, result, "no: range and length", "gaits=, error=", fails=True)
     if far > max(MAX_FAR * is_precise(fit).sum(), 3):
         result = (
             f"{far:,} of {len(miss):,} fixes lie over {words.distance(3 * caps.min())} from the "
@@ -113,7 +120,8 @@ def _homing_follows_approach(fit: Record) -> Verdict | None:
         f"The homing speed is only {max(followed, 0):.0%} of the approach speed, though nearly all "
         "movement is toward the colony or away from it. The model puts that down to chance."
     )
-    return Verdict(check, result, "no: report approach_speed", "gaits=, priors=", fails=True)
+    keyword = "changes=" if fit.layout.changes == "gradual" else "gaits="
+    return Verdict(check, result, "no: report approach_speed", f"{keyword}, priors=", fails=True)
 
 
 def _long_gaps(fit: Record) -> Indices:

@@ -73,7 +73,9 @@ class Team:
     ) -> None:
         self.layout, self._pool, self._tick = layout, pool, tick
         middles = layout.t - layout.hours / 2
-        pace = np.interp(middles, *steady_speeds(layout.track)) / cruising_speed(layout.track)
+        keep_spikes = not layout.heavy_tails  # if every fix is believed, a spike is a flight
+        pace = np.interp(middles, *steady_speeds(layout.track, keep_spikes))
+        pace /= cruising_speed(layout.track, keep_spikes)
         generators = map(np.random.default_rng, rng.integers(2**63, size=size))
         self.chains = [Member(layout, pace, own) for own in generators]
 

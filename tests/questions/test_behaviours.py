@@ -193,7 +193,9 @@ def test_a_drift_is_still_a_rest_when_the_animal_also_perches(shown):
     perching = mc.Paths(paths.t, np.vstack([(0, 0), steps.cumsum(axis=0)]))
     states = mc.behaviours(perching, seed=1)
     summary = states.summary()
-    assert len(states.names) == len(shown) and "together as rest" in states.methods()
+    assert len(states.names) == len(shown)
+    # With no search to mistake the drift for, one state holds both kinds of rest.
+    assert ("together as rest" in states.methods()) == (len(shown) == 3)
     true_shares = np.bincount(truth)[list(shown)] / 600
     for column in "share", "share_lower", "share_upper":
         assert np.allclose(summary[column], true_shares, atol=0.015)

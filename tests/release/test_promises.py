@@ -114,8 +114,11 @@ def test_a_stored_fit_gives_the_answers_that_it_gave(analyses):
 def test_a_stored_colony_gives_the_answers_that_it_gave(analyses):
     _, colony, facts = analyses
     # That release undid the prior's shrinkage, where means now use the approach speed.
-    now, then = colony.population(), facts["colony_mean_homing_speed"]
-    assert np.abs(now["mean"] - then).max() < 0.1 * np.ptp(then)
+    # The two estimates of one mean differ by less than the wandering that the new one includes.
+    each = colony.homing_speed().assign(half=lambda table: table["upper"] - table["median"])
+    half_width = each.groupby("fraction")["half"].apply(np.linalg.norm) / len(colony)
+    change = colony.population()["mean"] - facts["colony_mean_homing_speed"]
+    assert (change.abs().to_numpy() < half_width).all()
     assert repr(colony) and colony.methods() and len(colony.trips())
 
 

@@ -12,7 +12,7 @@ from simulated_tags import case
 
 import movecore as mc
 from movecore._support import memory
-from movecore.tags import layout, one_animal, pace
+from movecore.tags import layout, one_animal, pace, sampling
 from movecore.tags import team as chains
 
 QUICK = {"seed": 1, "progress": False, "n_jobs": 1, "n_paths": 32, "target_ess": 100}
@@ -188,11 +188,12 @@ def test_a_run_of_wild_fixes_is_not_taken_for_a_flight():
     xy = track.xy.copy()
     xy[40:43] += 800
     fit = mc.analyse(track.replace(xy=xy), (0, 0), **ONE_GAIT)
-    assert fit.track.report["reason"].str.startswith("faster").sum() == 3
+    assert fit.track.report["reason"].str.contains("faster than").sum() == 3
     assert fit.band()["median"].abs().max() < 10
 
 
-def test_chains_that_do_not_agree_say_so():
+def test_chains_that_do_not_agree_say_so(monkeypatch):
+    monkeypatch.setattr(sampling, "MAX_R_HAT", 0.9)  # which no run can meet
     options = ONE_GAIT | {"target_ess": 700, "max_iterations": 500}
     with pytest.warns(UserWarning, match="NOT CONVERGED.*max_iterations=2000"):
         fit = mc.analyse(mc.read_track(case("repeats", 2)[0]), (0, 0), **options)

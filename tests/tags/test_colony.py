@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import movecore as mc
+from movecore._support.spreadsheet import Table
 from movecore.tags import Colony, sampling
 from movecore.tags.groups import t_interval
 
@@ -106,7 +107,7 @@ def test_a_comparison_says_its_direction_and_is_a_table(many):
     table, back = many.compare(groups), many.compare(pd.Series(groups), ("$trong$", "weak"))
     assert set(table["contrast"]) == {"weak (n = 16) minus $trong$ (n = 12)"}
     np.testing.assert_allclose(table["lower"], -back["upper"])
-    assert table["difference"][0] > 0 and type(table[table["lower"] > 0]) is pd.DataFrame
+    assert table["difference"][0] > 0 and type(table[table["lower"] > 0]) is Table
     assert len(many.compare(groups, parts=4)) == 4 and "weak" in table.to_csv()
     ax = plt.subplots()[1]
     assert table.plot(ax=ax) is ax and "minus" in ax.get_title()
@@ -157,7 +158,9 @@ def known():
         "m2": outings((10, 30, 1), name="m"),
         "m3": outings((10, 30, 0.6), name="m"),
     }
-    return mc.analyse(tracks, (0, 0), trips="outing", **QUICK)
+    # Momentum alone explains so smooth a trip. The means use the approach, and do not suffer.
+    with pytest.warns(UserWarning, match="report approach_speed"):
+        return mc.analyse(tracks, (0, 0), trips="outing", **QUICK)
 
 
 def test_the_table_of_trips(known):
@@ -239,7 +242,7 @@ def test_failed_and_unconverged_animals_are_named(monkeypatch):
     assert [str(w.message)[:18] for w in heard] == ["<b> could not be f", "Ada: NOT CONVERGED"]
     assert list(colony) == list(colony.warnings) == ["Ada"] and not colony.converged
     assert "<b> FAILED" in repr(colony) and "NOT CONVERGED: Ada" in repr(colony)
-    assert "<b>" not in colony._repr_html_() and "DID NOT CONVERGE" in colony.methods()
+    assert "&lt;b&gt; FAILED" in colony._repr_html_() and "DID NOT CONVERGE" in colony.methods()
     with pytest.raises(KeyError, match="Too few fixes"):
         colony["<b>"]
     with pytest.raises(ValueError, match="needs a colony"):
@@ -255,7 +258,8 @@ class Fatal(str):
 
 def test_a_colony_keeps_its_fits_when_a_worker_dies():
     track = outings((10, 20, 1))
-    tracks = {"Ada": track, "Bo": track.replace(extra=track.extra.assign(tag=Fatal("x")))}
+    fatal = track.extra.assign(tag=pd.Series([Fatal("x")] * len(track), dtype=object))
+    tracks = {"Ada": track, "Bo": track.replace(extra=fatal)}
     with pytest.warns(UserWarning, match="Bo could not be fitted.*worker"):
         colony = mc.analyse(tracks, **QUICK | {"n_jobs": 2})
     assert list(colony) == ["Ada"] and list(colony.failures) == ["Bo"]

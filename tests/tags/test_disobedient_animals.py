@@ -76,8 +76,13 @@ def test_an_animal_that_sleeps_while_its_tag_is_off_stays_put():
     assert fit.trips()["range"].max() == pytest.approx(88, rel=0.02)
     last_of_day = fit.track.t[np.argmax(np.diff(fit.track.t))]
     assert np.median(length(fit.paths.at(last_of_day + np.arange(8)))) < 0.2
-    assert "taken to have rested" in fit.verdicts().loc["The gaps ignore the clock", "result"]
+    assert "held still in 2 rests" in fit.verdicts().loc["No movement is invented in gaps", "result"]
     assert "held still" in fit.methods()
+
+
+def test_many_nights_with_the_tag_off_are_reported_as_rests():
+    fit = analyse(animals.sleeper(0), None)
+    assert "taken to have rested" in fit.verdicts().loc["The gaps ignore the clock", "result"]
 
 
 def test_without_rests_the_invented_movement_is_reported():
@@ -144,6 +149,17 @@ def test_sallies_that_were_taken_for_errors_are_named_with_both_readings():
     assert "errors were normal" in believing.methods()
 
 
+def test_one_gait_that_cannot_reach_the_fixes_it_must_believe_says_so():
+    with pytest.warns(UserWarning, match="passes 3 of them by.*gaits=2"):
+        analyse(animals.percher(0), outliers=False, gaits=1)
+
+
+@pytest.mark.parametrize("seed", [0, 5])
+def test_a_seabird_that_stops_dead_keeps_its_homing_speed(seed):
+    fit = analyse(animals.seabird(seed))
+    assert fit.choices["changes"] == "abrupt" and fit.band()["median"].max() > 35
+
+
 def test_a_displaced_run_is_left_out():
     fit = analyse_file("displaced_run")
     assert fit.track.report["reason"].str.startswith("displaced").sum() == 18
@@ -151,6 +167,7 @@ def test_a_displaced_run_is_left_out():
     np.testing.assert_allclose(fit.trips()["length"], [127, 116], rtol=0.1)
 
 
+@pytest.mark.filterwarnings("ignore:The track (reaches|is in two)")  # the reader still has the wild fixes
 def test_status_numbers_in_place_of_fixes_are_left_out():
     fit = analyse_file("wild_fixes")
     assert fit.track.report["reason"].str.startswith("faster").sum() == 12

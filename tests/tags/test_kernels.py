@@ -246,6 +246,6 @@ def test_a_sweep_moves_between_an_outlier_and_a_hop():
         system = kernels.as_system(problem, values, slow, weight)
         sweep(system, messages, gaits, Weights(weight, True), Blocks(2, 0.0), np.empty((0, 5)), rng)
         hop[k] = slow[3] == 0
-    assert 0.05 < expected < 0.95 and np.mean(np.diff(hop) != 0) > 0.02
+    assert 0.05 < expected < 0.95 and np.count_nonzero(np.diff(hop)) > 200  # five in each batch
     error = np.hypot(error, stats.sem(hop.reshape(40, -1).mean(axis=1)))
     assert hop.mean() == pytest.approx(expected, abs=4 * error)

@@ -31,7 +31,7 @@ def full():
         "flag": k > 35,
         "maybe": (k > 35).astype("boolean").mask(k == 30),
         "stage": pd.Categorical.from_codes(k % 3 - 1, ["late", "early", "unseen"], ordered=True),
-        "local": pd.Series(track.times.tz_convert("Pacific/Auckland")).mask(k == 30),
+        "local": pd.Series(track.times.tz_convert("Pacific/Auckland")).mask(k == 40),
         "naive": track.times.tz_localize(None).as_unit("ns"),
         "wait": pd.to_timedelta(k, unit="s"),
         "mixed": k.map(lambda n: [1, "1", 2.5, [1, 2]][n % 4]),
@@ -147,6 +147,7 @@ def test_a_file_that_is_open_elsewhere_can_be_replaced(full, bare, tmp_path):
     assert mc.open_analysis(path).gaits == 2
 
 
+@pytest.mark.filterwarnings("ignore:The homing speed is only")  # 25 fixes, and four false causes
 def test_any_name_serves_for_a_covariate():
     names = ["t", "wind (m/s)", "$a_$", "=1+1"]
     track = mc.datasets.load("simulated_movebank")[:60]
@@ -201,5 +202,5 @@ def test_a_file_of_format_1_still_opens():
     assert list(row) == pytest.approx([5.2916, 60.0304, 0.0683, 4.1202, 0.75], abs=1e-4)
     assert colony.trips()["range"][0] == pytest.approx(22.274, abs=1e-3)
     assert "Two gaits" in repr(fit) and "wind" in fit.methods() and len(colony.homing_speed()) == 10
-    assert "movecore 0.2" in fit.methods()
+    assert "movecore 0.1.0" in fit.methods()
     assert_same(record_of(reopened(colony)["simulated"]), record_of(fit))
