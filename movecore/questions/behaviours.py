@@ -401,9 +401,10 @@ class Behaviours(Displayed):
         n_paths = min(CHAINS, *(len(one.steps.subject.paths) for one in self._animals.values()))
         paths = f"{n_paths} imputed paths (McClintock 2017)" if n_paths > 1 else "a single path"
         rule = (
-            f"A third behaviour was kept only if the slowest had under {naming.REST:.0%} of the 99th "
-            "percentile of speed; the middle one was faster than that or turned twice as much, and "
-            f"turned more than the fastest; and bouts lasted at least {naming.SHORTEST_BOUT} steps."
+            f"A third behaviour was kept only if the slowest had under {naming.REST:.0%} of the "
+            "99th percentile of speed; the middle one was faster than that or turned twice as "
+            "much, and turned more than the fastest; and bouts lasted at least "
+            f"{naming.SHORTEST_BOUT} steps."
         )
         if self._two_rests:
             rule += " Two states were as slow as that, and were reported together as rest."

@@ -11,9 +11,9 @@ from .._support.common import Array, runs
 from . import words
 from .choices import DISPLACED, FASTEST_ANIMAL, TOO_FAST, displaced_runs
 from .cleaning import Mask
-from .layout import kinds_of_fix
+from .layout import is_argos
 from .pace import hops, lengths, on_the_line, steady_speeds
-from .parameters import ARGOS_KINDS, MAX_GPS_ERROR
+from .parameters import MAX_GPS_ERROR
 from .record import Record, positions_at_fixes
 from .verdict import Verdict
 
@@ -24,18 +24,12 @@ SUDDEN, MAX_VISITS = 4, 2  # times the top speed kept up, and how often, for a v
 MAX_NAMED = 6
 
 
-def is_precise(fit: Record) -> Mask:
-    """Mark the fixes that are not Argos, whose errors are often large."""
-    kind, _, kinds = kinds_of_fix(fit.track)
-    return ~kinds["kind"].isin(ARGOS_KINDS).to_numpy()[kind]
-
-
 def check_doubtful_fixes(fit: Record) -> Verdict:
     """Name the fixes that were taken for errors, or believed, if that changes a trip's figures."""
     track, fitted = fit.track, positions_at_fixes(fit).mean(axis=0)
     reported = _figures(fit, track.t, fitted)
     discounted = fit.draws.weight < DISCOUNTED
-    doubted = discounted & is_precise(fit) & (lengths(track.xy - fitted) > MAX_GPS_ERROR)
+    doubted = discounted & ~is_argos(track) & (lengths(track.xy - fitted) > MAX_GPS_ERROR)
     removed_t, removed_xy = _removed_but_possible(fit, fitted)
 
     if fit.choices["outliers"] is None:
@@ -73,7 +67,7 @@ def _was_too_fast(fit: Record) -> pd.Series:
 def _removed_but_possible(fit: Record, fitted: Array) -> tuple[Array, Array]:
     """Return the fixes on trips that the default speed limit removed, but an animal could reach."""
     track, rows = fit.track, fit.track.report[_was_too_fast(fit)]
-    if rows.empty or "max_speed" in fit.choices["given"] or is_precise(fit).mean() < 0.5:
+    if rows.empty or "max_speed" in fit.choices["given"] or is_argos(track).mean() > 0.5:
         return np.empty(0), np.empty((0, 2))
     t, xy = rows["t"].to_numpy(dtype=float), rows[["x", "y"]].to_numpy(dtype=float)
     after = np.searchsorted(track.t, t).clip(1, len(track) - 1)

@@ -116,7 +116,7 @@ class Fit:
 
         If the tag states ellipses, ``added`` is the round error on top of them.
         """
-        kinds = kinds_of_fix(self.track)[2]
+        kinds = kinds_of_fix(self.track)[2].copy()
         if "sigma_round" in self._draws.scalars:
             kinds["added"] = (kinds["kind"] == "stated ellipse") * np.median(self["sigma_round"])
         return kinds.assign(scale=[np.median(self[name]) for name in kinds.index])

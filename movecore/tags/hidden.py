@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from .._support.common import Array, Indices
-from .layout import Changes, Layout, starts_trip
+from .layout import Changes, Layout, is_argos, starts_trip
 from .pace import lengths
 from .sampler_kernels import GAIT_RATIO, fix_errors, natural
 from .team import Member, Team
@@ -22,6 +22,7 @@ WEIGHTS = np.geomspace(1e-7, 6, 26)
 MASS = WEIGHTS**2 * np.exp(-2 * WEIGHTS) / np.sum(WEIGHTS**2 * np.exp(-2 * WEIGHTS))
 MAX_GAIN = 4  # in one fix's log density, so that a few outliers cannot choose the model
 MIN_GAIN, MIN_Z = 0.1, 2.5
+MIN_ARGOS_GAIN = 1 / 3  # Argos errors come in spells, and a second gait gains up to this from them
 GRADUAL_Z = 2  # where neither kind of change predicts better, abrupt ones mix far better
 CLEARLY_SLOWER = 0.25  # any faster is a mere change of pace, which chains cannot agree on
 DECISIVE_GAIN = 1  # no change of pace gains so much. A short fit can miss a rare gait's true scale.
@@ -148,11 +149,12 @@ class Pilots:
         return table[table["hidden"]].drop(columns="hidden").sort_index()
 
     def _test_a_second_gait(self, changes: Changes) -> tuple[bool, Evidence]:
+        least = MIN_ARGOS_GAIN if is_argos(self._layouts[None].track).mean() > 0.5 else MIN_GAIN
         mean, se = gain(self.unseen(None, 1), self.unseen(changes, 1))
-        too_close_to_call = mean + se > MIN_GAIN and mean < 2 * MIN_Z * se
+        too_close_to_call = mean + se > least and mean < 2 * MIN_Z * se
         if too_close_to_call:
             mean, se = gain(self.unseen(None), self.unseen(changes))
-        if not mean > max(MIN_GAIN, MIN_Z * se):
+        if not mean > max(least, MIN_Z * se):
             return False, Evidence("cross-validation", mean, se)
         ratio = float(np.median(self._ratios))
         earned = ratio < CLEARLY_SLOWER or mean > DECISIVE_GAIN

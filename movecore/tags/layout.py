@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -15,6 +15,8 @@ from .covariates import step_means
 from .pace import changes_of_pace, cruising_speed, lengths, on_the_line, typical_gap
 from .parameters import (
     ABSENT,
+    ARGOS_KINDS,
+    MAX_GPS_ERROR,
     NAMES,
     Feature,
     GivenPriors,
@@ -212,6 +214,7 @@ def directions_home(xy: Array, trip: Indices, center: Array | None) -> Array:
     return -away / np.maximum(lengths(away), 1e-150)[:, None]
 
 
+@lru_cache(maxsize=1)  # every layout of one fit asks
 def kinds_of_fix(track: Track) -> tuple[Indices, Array, pd.DataFrame]:
     """Sort the fixes into kinds that each get an error scale, the most precise first.
 
@@ -244,6 +247,12 @@ def kinds_of_fix(track: Track) -> tuple[Indices, Array, pd.DataFrame]:
     typical = np.where(sd == 0, 1, kinds["stated"].to_numpy()[kind])
     shape = np.column_stack([error / typical[:, None] ** 2, own_ellipse])
     return kind, np.ascontiguousarray(shape), kinds
+
+
+def is_argos(track: Track) -> NDArray[np.bool_]:
+    """Mark the fixes with an Argos class or ellipse. A GPS states at most a small ellipse."""
+    kind, _, kinds = kinds_of_fix(track)
+    return (kinds["kind"].isin(ARGOS_KINDS) & (kinds["stated"] > MAX_GPS_ERROR)).to_numpy()[kind]
 
 
 def _scales(track: Track, gap: float, heavy_tails: bool) -> dict[Scale, float]:

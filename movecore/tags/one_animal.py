@@ -127,7 +127,7 @@ def run(job: Job, seed: Seed, n_jobs: int, progress: bool) -> Fit:
         team = warmed_up(job.final_layouts[changes], CHAINS, sampling.ROUNDS)
         draws = sampling.sample(team, job.center, options.n_paths, options.target_ess, most, expect)
         layout = team.layout
-        step = options.step or _default_step(layout, float(np.median(draws.scalars["gamma"])))
+        step = options.step or _default_step(layout, draws.scalars["gamma"])
         paths = draw_paths(layout, draws.givens, step, job.land, rng)
         bar.update(max(bar.total - bar.n, 0))
 
@@ -212,9 +212,10 @@ def _planned_work(job: Job, checks: bool, max_iterations: int) -> int:
     return work
 
 
-def _default_step(layout: Layout, gamma: float) -> float:
-    """A step that is short beside the gaps between fixes and, within reason, the friction."""
-    wanted = float(np.clip(0.25 / gamma, layout.gap / 6, layout.gap / 2))
+def _default_step(layout: Layout, gamma: Array) -> float:
+    """A step that is short beside the gaps between fixes, and the friction if they show it."""
+    finest = layout.gap / (6 if sampling.shows_friction(gamma, layout) else 3)
+    wanted = float(np.clip(0.25 / np.median(gamma), finest, layout.gap / 2))
     return max(round_step(1.05 * wanted), float(layout.hours.sum() / MAX_GRID))
 
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from .._support.common import Array, runs
 from ..core.track import Track, fix_gaps, stated_error
 from .covariates import by_hour
+from .layout import is_argos
 from .pace import cruising_speed, hops, lengths, typical_gap, usual_reach
 
 Rests: TypeAlias = bool | str | pd.DataFrame
@@ -68,7 +69,8 @@ def find_rests(track: Track, cell: float) -> Array:
     speed, gap = cruising_speed(track), typical_gap(track)
     shortest = max(MIN_HOURS, MIN_GAPS * np.median(fix_gaps(track)))
     scatter = GPS_SCATTER + 1.5 * cell
-    close = (hops(track.xy) <= scatter) & (np.diff(track.trip) == 0)
+    can_tell = ~is_argos(track)  # those coincide only by chance, or when one is sent twice
+    close = (hops(track.xy) <= scatter) & (np.diff(track.trip) == 0) & can_tell[1:] & can_tell[:-1]
     found = []
     for run in runs(close.astype(np.int64)):
         first = run.start

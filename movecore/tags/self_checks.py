@@ -6,8 +6,8 @@ import numpy as np
 
 from .._support.common import Indices, runs
 from . import hidden, words
-from .doubtful_fixes import check_doubtful_fixes, is_precise
-from .layout import kinds_of_fix
+from .doubtful_fixes import check_doubtful_fixes
+from .layout import is_argos, kinds_of_fix
 from .pace import cruising_speed, hops, lengths, usual_reach
 from .parameters import greatest_error
 from .record import Record, friction_resolved, positions_at_fixes
@@ -82,7 +82,7 @@ def _path_at_fixes(fit: Record) -> Verdict:
             "is that rough, state its error in km."
         )
         return Verdict(check, result, "no: range and length", "gaits=, error=", fails=True)
-    if far > max(MAX_FAR * is_precise(fit).sum(), 3):
+    if far > max(MAX_FAR * np.sum(~is_argos(fit.track)), 3):
         result = (
             f"{far:,} of {len(miss):,} fixes lie over {words.distance(3 * caps.min())} from the "
             "path, which is too far for their kind of tag. If the tag is rougher than that, state "

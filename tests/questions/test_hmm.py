@@ -67,7 +67,9 @@ def test_merged_states_have_the_speeds_and_bouts_of_a_long_simulation():
     inside, merged = group[states] == 0, model.merged(group)
     assert merged.speed[0] == pytest.approx(speed[inside].mean(), rel=0.02)
     assert merged.speed[0] ** 2 / merged.shape[0] == pytest.approx(speed[inside].var(), rel=0.05)
-    assert merged.bout[0] == pytest.approx(inside.sum() / np.sum(inside[:-1] > inside[1:]), rel=0.03)
+    assert merged.bout[0] == pytest.approx(
+        inside.sum() / np.sum(inside[:-1] > inside[1:]), rel=0.03
+    )
 
 
 def test_one_state_has_the_estimates_of_scipy():

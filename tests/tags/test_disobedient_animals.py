@@ -9,6 +9,7 @@ import pytest
 import simulated_animals as animals
 
 import movecore as mc
+from movecore.tags.rests import find_rests
 
 QUICK = {"seed": 1, "progress": False, "n_jobs": 1, "n_paths": 32, "target_ess": 100}
 ONE_GAIT = QUICK | {"gaits": 1, "check": False}
@@ -76,8 +77,17 @@ def test_an_animal_that_sleeps_while_its_tag_is_off_stays_put():
     assert fit.trips()["range"].max() == pytest.approx(88, rel=0.02)
     last_of_day = fit.track.t[np.argmax(np.diff(fit.track.t))]
     assert np.median(length(fit.paths.at(last_of_day + np.arange(8)))) < 0.2
-    assert "held still in 2 rests" in fit.verdicts().loc["No movement is invented in gaps", "result"]
+    assert (
+        "held still in 2 rests" in fit.verdicts().loc["No movement is invented in gaps", "result"]
+    )
     assert "held still" in fit.methods()
+
+
+def test_argos_fixes_that_coincide_are_no_sign_of_a_rest():
+    animal = animals.sleeper(0)
+    class_1 = np.tile(np.diag([1.021, 0.494]) ** 2, (len(animal.t), 1, 1))
+    assert len(find_rests(mc.Track(animal.t, animal.xy), 0))
+    assert not len(find_rests(mc.Track(animal.t, animal.xy, error=class_1), 0))
 
 
 def test_many_nights_with_the_tag_off_are_reported_as_rests():
@@ -167,7 +177,7 @@ def test_a_displaced_run_is_left_out():
     np.testing.assert_allclose(fit.trips()["length"], [127, 116], rtol=0.1)
 
 
-@pytest.mark.filterwarnings("ignore:The track (reaches|is in two)")  # the reader still has the wild fixes
+@pytest.mark.filterwarnings("ignore:The track (reaches|is in two)")  # from the reader
 def test_status_numbers_in_place_of_fixes_are_left_out():
     fit = analyse_file("wild_fixes")
     assert fit.track.report["reason"].str.startswith("faster").sum() == 12
