@@ -44,6 +44,8 @@ def run() -> Iterator[Row]:
     yield Row("End to end", f"{seconds:.2f} s", "1 s", seconds < 1)
     yield Row("Its peak of allocated memory", f"{megabytes:.0f} MB", "1 GB", megabytes < 1000)
 
+    yield pausing_the_collector()
+
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         ignore = shutil.ignore_patterns("__pycache__")
@@ -60,3 +62,17 @@ def run() -> Iterator[Row]:
             cache.touch()
         locked, _ = in_new_process(folder, 1, HOME=str(cache), XDG_CACHE_HOME=str(cache))
         yield Row("With nowhere to write compiled code", f"{locked:.1f} s", "works", True)
+
+
+def pausing_the_collector(pairs: int = 20) -> Row:
+    """Time `import movecore` as it is, and with its pause of the garbage collector undone."""
+    timer = "import time; t = time.time(); import movecore; print(time.time() - t)"
+    undone = "import gc; gc.disable = gc.freeze = gc.unfreeze = lambda: None; "
+
+    def seconds(script: str) -> float:
+        return float(subprocess.check_output([sys.executable, "-c", script]))
+
+    saved = np.array([seconds(undone + timer) - seconds(timer) for _ in range(pairs)])
+    mean, se = saved.mean(), saved.std(ddof=1) / np.sqrt(pairs)
+    work = "Pausing the garbage collector during import"
+    return Row(work, f"saves {mean:.2f} ± {se:.2f} s in {pairs} pairs", "a saving", mean > 2 * se)
