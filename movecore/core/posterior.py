@@ -224,7 +224,10 @@ class Posterior(Displayed):
     def _describe(self) -> tuple[str, pd.DataFrame]:
         chains, draws = next(iter(self.scalars.values())).shape
         kind = "Exact" if self.is_exact else "Two-stage"
-        headline = f"{kind} posterior ({self.method}): {chains} chains of {draws:,} draws."
+        size = f"{chains} chains of {draws:,} draws"
+        if self.method == "direct":
+            size = f"{chains * draws:,} independent draws"
+        headline = f"{kind} posterior ({self.method}): {size}."
         for name, value in self.fixed.items():
             how = "chosen by DIC" if name == "sigma_alpha" and self.dic is not None else "fixed"
             headline += f" {name} = {value:.3g}, {how}."

@@ -46,14 +46,16 @@ def plot_beside(band: pd.DataFrame, ax: Axes) -> None:
     homing = ax.lines[-1]
     homing.set_label("homing speed and 95% band")
     for part in _trips(band):
-        (line,) = ax.plot(part["t"], part["approach"], color=COLORS["fixes"], lw=0.5, alpha=0.55)
+        (line,) = ax.plot(part["t"], part["approach"], color=COLORS["fixes"], lw=0.6, alpha=0.8)
         line.set_zorder(homing.get_zorder() - 0.1)
     line.set_label("approach speed")
     ax.set(ylabel="speed toward the colony (km/h)")
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.1)
 
 
-def plot_animals(curves: pd.DataFrame, mean: pd.DataFrame | None, ax: Axes | None) -> Axes:
+def plot_animals(
+    curves: pd.DataFrame, mean: pd.DataFrame | None, ax: Axes | None, role: str = "estimate"
+) -> Axes:
     """Draw homing speeds over the fraction of the trip, and the population's mean."""
     ax, animals = axes(ax), curves.groupby("animal", sort=False)
     ax.axhline(0, color=COLORS["muted"], lw=0.6)
@@ -61,7 +63,7 @@ def plot_animals(curves: pd.DataFrame, mean: pd.DataFrame | None, ax: Axes | Non
         label = str(name).replace("$", r"\$").lstrip("_")
         (line,) = ax.plot(curve["fraction"], curve["median"], lw=1, label=label)
         if len(animals) > 7:  # more than there are colours
-            line.set(color=COLORS["paths"], lw=0.7, label="_unnamed")
+            line.set(color=COLORS[role], lw=0.7, alpha=0.4, label="_unnamed")
     if mean is not None:
         color = COLORS["fixes"]
         ax.fill_between(

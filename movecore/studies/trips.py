@@ -100,7 +100,7 @@ def fit_trips(
     Examples
     --------
     >>> mc.fit_trips(mc.datasets.load(), (0, 0), n_paths=2, velocity="aid", seed=1)
-    Two-stage posterior (direct): 4 chains of 1,000 draws...
+    Two-stage posterior (direct): 4,000 independent draws...
     """
     model = SecondOrder(
         center,

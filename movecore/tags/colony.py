@@ -177,7 +177,7 @@ class Colony(Mapping[str, Fit]):
         from ..plots.curves import plot_animals
 
         curves = self.homing_speed()
-        return plot_animals(curves, self.population() if len(self) > 1 else None, ax)
+        return plot_animals(curves, self.population() if len(self) > 1 else None, ax, "analyse")
 
     def map(self, name: str | None = None, *, ax: "Axes | None" = None, land: Any = True) -> "Axes":
         """Draw every animal on one map, as `Fit.map` does, and return the axes."""

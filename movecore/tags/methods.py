@@ -206,10 +206,10 @@ def _priors(fits: list[Record]) -> Iterator[str]:
             form += f", capped at {_span(capped, 2)}"
         elif transform == "log" and rows["least"].any():
             form += f" above {_span(rows['least'], 2)}"
-        prior = f"{form}, {_span(rows['median'], 2)} [{_span(rows['sd'], 2)}]"
+        prior = f"{form}, median {_span(rows['median'], 2)} [{_span(rows['sd'], 2)}]"
         listed.append(f"{meaning} ({name}; {unit}): {prior}")
     yield (
-        "Priors were independent. Their forms, medians [and sds on the normal scale] were: "
+        "Priors were independent. With the sd on the normal scale in brackets, they were: "
         f"{'; '.join(listed)}."
     )
     if given := dict.fromkeys(table.index[table["given"]]):

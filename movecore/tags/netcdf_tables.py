@@ -90,7 +90,7 @@ def _variable(name: str, column: pd.Series) -> "xr.Variable":
         attrs["missing"] += "_"
     cells = np.full(len(column), attrs["missing"], dtype=object)
     cells[~missing] = texts
-    return xr.Variable("row", cells, attrs, {"dtype": "S1", "char_dim_name": f"{name}_chars"})
+    return xr.Variable("row", cells, attrs, {"dtype": "S1"})
 
 
 def _column(variable: Any) -> pd.Series:

@@ -29,6 +29,7 @@ from .self_checks import run_checks
 from .team import Team
 
 EFFORT = 20_000_000  # nodes times iterations, after which a chain gives up by default
+SECOND = 1 / 3600
 MAX_GRID = 80_000  # points on the paths, beyond which the default step grows
 FINEST_STEP = 1 / 12  # of the typical gap, which the default step is never below
 DEFAULTED = "max_speed", "interval", "radius", "max_gap", "gaits", "changes", "step"
@@ -127,7 +128,7 @@ def run(job: Job, seed: Seed, n_jobs: int, progress: bool) -> Fit:
         team = warmed_up(job.final_layouts[changes], CHAINS, sampling.ROUNDS)
         draws = sampling.sample(team, job.center, options.n_paths, options.target_ess, most, expect)
         layout = team.layout
-        step = options.step or _default_step(layout, draws.scalars["gamma"])
+        step = options.step or _default_step(layout, float(np.median(draws.scalars["gamma"])))
         paths = draw_paths(layout, draws.givens, step, job.land, rng)
         bar.update(max(bar.total - bar.n, 0))
 
@@ -212,11 +213,14 @@ def _planned_work(job: Job, checks: bool, max_iterations: int) -> int:
     return work
 
 
-def _default_step(layout: Layout, gamma: Array) -> float:
-    """A step that is short beside the gaps between fixes, and the friction if they show it."""
-    finest = layout.gap / (6 if sampling.shows_friction(gamma, layout) else 3)
-    wanted = float(np.clip(0.25 / np.median(gamma), finest, layout.gap / 2))
-    return max(round_step(1.05 * wanted), float(layout.hours.sum() / MAX_GRID))
+def _default_step(layout: Layout, gamma: float) -> float:
+    """A step that is short beside the gaps between fixes and, within reason, the friction."""
+    wanted = float(np.clip(0.25 / gamma, layout.gap / 6, layout.gap / 2))
+    if SECOND < wanted < 60 * SECOND:  # a rounder step could double the size of a dense tag's fit
+        step = SECOND * np.ceil(wanted / SECOND)
+    else:
+        step = round_step(1.05 * wanted)
+    return max(float(step), float(layout.hours.sum() / MAX_GRID))
 
 
 def _choices(

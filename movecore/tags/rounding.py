@@ -8,7 +8,7 @@ import numpy as np
 
 from .._support.common import Array
 
-LEVELS = 8  # at least so many distinct values within a median absolute deviation
+LEVELS = 6  # at least so many distinct values within a median absolute deviation
 SAMPLE = 64  # draws from which the spread is judged
 
 

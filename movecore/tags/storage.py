@@ -126,7 +126,7 @@ def _write(file: File, groups: Groups, attrs: dict[str, str]) -> None:
 def _compression(variable: "xr.DataArray") -> dict[str, Any]:
     if variable.nbytes <= 4096:  # it would grow
         return {}
-    encoding: dict[str, Any] = {"zlib": True, "complevel": 1, "shuffle": True}
+    encoding: dict[str, Any] = {"zlib": True, "complevel": 4, "shuffle": True}
     if variable.dtype == np.float64 and variable.ndim > 2:
         values = variable.to_numpy()
         if np.array_equal(values, values.astype(np.float32)):

@@ -35,6 +35,7 @@ def full():
         "naive": track.times.tz_localize(None).as_unit("ns"),
         "wait": pd.to_timedelta(k, unit="s"),
         "mixed": k.map(lambda n: [1, "1", 2.5, [1, 2]][n % 4]),
+        "tag-name": k.map("no. {}".format),
         7: k.astype(np.float32),
     }
     track = track.replace(extra=pd.DataFrame(extra), name='Å/"b" <1>', error=0.02 + k / 1e4)

@@ -104,7 +104,8 @@ Movable.define("marble", (live) => {
   }
 
   function play() {
-    const began = performance.now() - 12 * (now % (t.length - 1));
+    now %= t.length - 1; // from the end, start again
+    const began = performance.now() - 12 * now;
     roll.textContent = "Pause";
     request = requestAnimationFrame(function advance() {
       now = Math.min(Math.floor((performance.now() - began) / 12), t.length - 1);

@@ -67,7 +67,7 @@ def two_stage(
     --------
     >>> paths = mc.fit_aid(mc.datasets.load()).sample(2, seed=1)
     >>> mc.two_stage(mc.SecondOrder((0, 0)), paths, velocity="aid", seed=1)
-    Two-stage posterior (direct): 4 chains of 1,000 draws...
+    Two-stage posterior (direct): 4,000 independent draws...
     """
     check_model(model)
     if not isinstance(paths, Paths):
