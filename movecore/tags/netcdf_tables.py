@@ -69,17 +69,17 @@ def _variable(name: str, column: pd.Series) -> "xr.Variable":
     if isinstance(dtype, np.dtype) and dtype.kind in "biuf":
         return xr.Variable("row", column.to_numpy(), attrs)
     if dtype.kind in "mM" and hasattr(column.array, "asi8"):
-        attrs["units"] = UNITS[column.dt.unit] + (" since 1970-01-01" if dtype.kind == "M" else "")
-        return xr.Variable("row", column.array.asi8, attrs, {"_FillValue": NO_INTEGER})
+        return _times(column, attrs)
 
     present = column[~missing].astype(object)
     kind = pd.api.types.infer_dtype(present)
     if kind == "floating":
         return xr.Variable("row", column.to_numpy(dtype=float, na_value=np.nan), attrs)
     if (dtype.kind == "b" or kind == "integer") and present.abs().max() < 2**63:
-        values = np.full(len(column), NO_INTEGER)
+        limits = np.iinfo(np.int32 if present.abs().max() < 2**31 else np.int64)  # R has no int64
+        values = np.full(len(column), limits.min, dtype=limits.dtype)
         values[~missing] = present
-        return xr.Variable("row", values, attrs, {"_FillValue": NO_INTEGER})
+        return xr.Variable("row", values, attrs, {"_FillValue": limits.min})
 
     # Characters, because they compress and NetCDF's strings do not.
     is_text = kind in ("string", "empty") and not any("\0" in cell for cell in set(present))
@@ -93,6 +93,20 @@ def _variable(name: str, column: pd.Series) -> "xr.Variable":
     return xr.Variable("row", cells, attrs, {"dtype": "S1"})
 
 
+def _times(column: pd.Series, attrs: dict[str, str]) -> "xr.Variable":
+    """Return seconds, which R and ncdump read, unless that would lose a part of a millisecond."""
+    import xarray as xr
+
+    since = " since 1970-01-01" if column.dtype.kind == "M" else ""
+    present = column.dropna()
+    if (present.dt.as_unit("ms") != present).any():
+        attrs["units"] = UNITS[column.dt.unit] + since
+        return xr.Variable("row", column.array.asi8, attrs, {"_FillValue": NO_INTEGER})
+    seconds = np.where(column.isna(), np.nan, column.dt.as_unit("ms").array.asi8 / 1000)
+    units = np.bytes_(f"seconds{since}")  # ncdump -t heeds only an attribute of characters
+    return xr.Variable("row", seconds, {**attrs, "units": units, "precision": "ms"})
+
+
 def _column(variable: Any) -> pd.Series:
     values, attrs = variable.values, variable.attrs
     dtype = attrs["pandas_dtype"]
@@ -102,8 +116,13 @@ def _column(variable: Any) -> pd.Series:
         read = json.loads if attrs["cells"] == "json" else str
         cells = [None if cell == attrs["missing"] else read(cell) for cell in values]
         values = pd.Series(cells, dtype=object).array
+    elif "precision" in attrs:
+        milliseconds = np.where(np.isnan(values), NO_INTEGER, np.rint(1000 * values))
+        values = milliseconds.astype(np.int64).view("M8[ms]" if "date" in dtype else "m8[ms]")
+        if "," in dtype:  # it names a zone
+            values = pd.DatetimeIndex(values, tz="UTC").array
     elif values.dtype.kind == "i" and "_FillValue" in attrs and "units" not in attrs:
-        values = np.where(values == NO_INTEGER, None, values.astype(object))
+        values = np.where(values == attrs["_FillValue"], None, values.astype(object))
     if "ordered" in attrs:
         categories = json.loads(attrs.get("categories") or attrs["values"])
         dtype = pd.CategoricalDtype(categories, json.loads(attrs["ordered"]))

@@ -33,6 +33,8 @@ def full():
         "stage": pd.Categorical.from_codes(k % 3 - 1, ["late", "early", "unseen"], ordered=True),
         "local": pd.Series(track.times.tz_convert("Pacific/Auckland")).mask(k == 40),
         "naive": track.times.tz_localize(None).as_unit("ns"),
+        "split": track.times + pd.to_timedelta(k * 7, unit="ms").to_numpy(),
+        "fine": track.times.as_unit("ns") + pd.to_timedelta(k, unit="ns").to_numpy(),
         "wait": pd.to_timedelta(k, unit="s"),
         "mixed": k.map(lambda n: [1, "1", 2.5, [1, 2]][n % 4]),
         "tag-name": k.map("no. {}".format),
@@ -120,6 +122,7 @@ def test_the_file_is_small_and_has_plain_numbers(full, tmp_path):
         np.testing.assert_array_equal(tree["report"]["line"], full.track.report["line"])
         assert np.isnat(tree["extra"]["local"].values).sum() == 1
         assert "_FillValue" in tree["extra"]["local"].encoding
+        assert tree["fixes"]["time"].encoding["units"].startswith("seconds")
     long = mc.analyse(mc.datasets.load()[:600], **QUICK | {"gaits": 1, "n_paths": 128})
     long.to_netcdf(path)
     assert path.stat().st_size < 12e3 * len(long.track)
