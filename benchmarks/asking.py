@@ -17,7 +17,7 @@ STATES = ("rest", "search", "travel")
 
 def analyse(track, center=(0, 0)):
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "NOT CONVERGED")  # the paths settle long before the rest
+        warnings.simplefilter("ignore")  # only the paths are used, and they settle first
         return mc.analyse(track, center, target_ess=100, seed=1, progress=False)
 
 
