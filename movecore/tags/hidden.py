@@ -23,7 +23,8 @@ MASS = WEIGHTS**2 * np.exp(-2 * WEIGHTS) / np.sum(WEIGHTS**2 * np.exp(-2 * WEIGH
 MAX_GAIN = 4  # in one fix's log density, so that a few outliers cannot choose the model
 MIN_GAIN, MIN_Z = 0.1, 2.5
 MIN_ARGOS_GAIN = 1 / 3  # Argos errors come in spells, and a second gait gains up to this from them
-GRADUAL_Z = 2  # where neither kind of change predicts better, abrupt ones mix far better
+# In a near tie, abrupt changes mix far better, and gradual ones can put a flight down to momentum.
+GRADUAL_GAIN, GRADUAL_Z = 0.2, 2
 CLEARLY_SLOWER = 0.25  # any faster is a mere change of pace, which chains cannot agree on
 DECISIVE_GAIN = 1  # no change of pace gains so much. A short fit can miss a rare gait's true scale.
 ENOUGH = 100  # hidden fixes. A short track is fitted several times, hiding others each time.
@@ -140,7 +141,7 @@ class Pilots:
         if len(two_gaits) == 1:
             return two_gaits[0], evidence
         mean, se = gain(self._predicted("abrupt", 0), self._predicted("gradual", 0))
-        return "gradual" if mean > max(MIN_GAIN, GRADUAL_Z * se) else "abrupt", evidence
+        return "gradual" if mean > max(GRADUAL_GAIN, GRADUAL_Z * se) else "abrupt", evidence
 
     def unseen(self, changes: Changes | None, folds: int | None = None) -> pd.DataFrame:
         """Return how a layout predicted the fixes that were hidden from it."""

@@ -276,7 +276,8 @@ def test_a_prior_can_be_overridden_and_is_reported():
     fit = mc.analyse(short_track(), (0, 0), priors={"gamma": (7, 0.01)}, **ONE_GAIT)
     assert np.median(fit["gamma"]) == pytest.approx(7, rel=0.02)
     assert list(fit.priors.index[fit.priors["given"]]) == ["gamma"]
-    assert "log-normal, 7 [0.01]" in fit.methods() and "priors of gamma ourselves" in fit.methods()
+    assert "log-normal, median 7 [0.01]" in fit.methods()
+    assert "priors of gamma ourselves" in fit.methods()
     assert list(fit.summary().index) == list(fit.priors.index)
 
 

@@ -32,7 +32,7 @@ def test_the_paragraph_gives_this_fit_s_own_figures(fits):
     assert f"For {len(fit.hidden)} fixes held out" in text
     assert f"movecore {mc.__version__}, with seed 7" in text
     median, sd = map(
-        float, re.search(r"gamma; per hour\): log-normal, (\S+) \[(\S+)\]", text).groups()
+        float, re.search(r"gamma; per hour\): log-normal, median (\S+) \[(\S+)\]", text).groups()
     )
     assert (median, sd) == pytest.approx(tuple(fit.priors.loc["gamma", ["median", "sd"]]), 0.05)
     assert text.count("]") == 1 + len(fit.summary())  # a prior for each parameter
