@@ -35,7 +35,7 @@ def test_the_paragraph_gives_this_fit_s_own_figures(fits):
         float, re.search(r"gamma; per hour\): log-normal, median (\S+) \[(\S+)\]", text).groups()
     )
     assert (median, sd) == pytest.approx(tuple(fit.priors.loc["gamma", ["median", "sd"]]), 0.05)
-    assert text.count("]") == 1 + len(fit.summary())  # a prior for each parameter
+    assert text.count("]") == len(fit.summary())  # a prior for each parameter
     assert ("DID NOT CONVERGE" in text) == (not fit.converged)
     assert ("did not resolve the friction" in text) == (not fit.friction_resolved)
 
