@@ -38,6 +38,14 @@ def machine() -> str:
     )
 
 
+def _remark(here: str, heading: str) -> str:
+    """Say when, and if need be where, a section was measured apart from the rest."""
+    if here == heading:
+        return ""
+    when, where = here.split(", ", 1)
+    return f" ({when}.)" if heading.endswith(where) else f" ({here})"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=TITLES, help="keep the other sections")
@@ -51,9 +59,9 @@ def main() -> None:
     sections = {section.split("**")[1]: section for section in old}
     here = machine()
     heading = heading if chosen else here
+    apart = _remark(here, heading)
     for name in chosen or TITLES:
-        # A section that was measured apart from the rest says when and where.
-        lines = [f"**{TITLES[name]}**" + f" ({here})" * (here != heading), ""]
+        lines = [f"**{TITLES[name]}**{apart}", ""]
         lines += ["| work | result | target | met |", "|---" * 4 + "|"]
         for row in import_module(name).run():
             lines.append(f"| {row.work} | {row.result} | {row.target} | {VERDICTS[row.met]} |")
