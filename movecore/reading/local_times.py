@@ -70,7 +70,7 @@ def find_zones(
 
     has_offsets = fields.offset[np.isfinite(fields.offset)].any()
     if written is None or (written == "").all():
-        if is_open and not options.columns.keys() & {"time", "date", "clock"}:
+        if is_open and not _time_was_named(options):
             _refuse_beside_utc(table, names, fields.clock)
         if not (local or has_offsets):
             return None
@@ -99,7 +99,7 @@ def refuse_mixed_zones(table: pd.DataFrame, found: dict[str, str], options: Read
     clocks = [name for name in table if key(name) in ROLES["clock"]]
     in_utc = [name for name in clocks if says_utc(name)]
     others = [name for name in clocks if not says_utc(name)]
-    if options.columns.keys() & {"time", "date", "clock"} or "date" not in found:
+    if _time_was_named(options) or "date" not in found:
         return
     if len(dates) != 1 or says_utc(dates[0]) or found.get("time") not in in_utc or not others:
         return
@@ -123,6 +123,10 @@ def refuse_mixed_zones(table: pd.DataFrame, found: dict[str, str], options: Read
         [offer for clock, offer in offers if ((clock.diff() < 0) != new_date).sum() == fewest],
         "Name its partner in columns=, as clock, and that column's zone with timezone=.",
     )
+
+
+def _time_was_named(options: ReadOptions) -> bool:
+    return bool(options.columns.keys() & {"time", "date", "clock"})
 
 
 def _column_of_zones(table: pd.DataFrame, options: ReadOptions) -> str | None:

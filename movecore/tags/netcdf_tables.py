@@ -11,7 +11,7 @@ import pandas as pd
 if TYPE_CHECKING:
     import xarray as xr
 
-UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
+FINE_UNITS = {"us": "microseconds", "ns": "nanoseconds"}
 NO_INTEGER = np.iinfo(np.int64).min  # as pandas marks a missing time
 _PLAIN = re.compile(r"(?!(column_\d+|row|index|animal|t|.*_chars)$)[A-Za-z]\w{0,99}", re.ASCII)
 
@@ -100,7 +100,7 @@ def _times(column: pd.Series, attrs: dict[str, str]) -> "xr.Variable":
     since = " since 1970-01-01" if column.dtype.kind == "M" else ""
     present = column.dropna()
     if (present.dt.as_unit("ms") != present).any():
-        attrs["units"] = UNITS[column.dt.unit] + since
+        attrs["units"] = FINE_UNITS[column.dt.unit] + since
         return xr.Variable("row", column.array.asi8, attrs, {"_FillValue": NO_INTEGER})
     seconds = np.where(column.isna(), np.nan, column.dt.as_unit("ms").array.asi8 / 1000)
     units = np.bytes_(f"seconds{since}")  # ncdump -t heeds only an attribute of characters
